@@ -1,0 +1,99 @@
+import { describeCode, type ErrorCode } from './codes.js';
+import { OpcodeError, type OpcodeErrorOptions } from './opcode-error.js';
+
+export type StopReason =
+  | 'attempts_exhausted'
+  | 'not_idempotent'
+  | 'server_refused'
+  | 'retry_after_too_long'
+  | 'budget_exhausted'
+  | 'out_of_time'
+  | 'not_replayable';
+
+/** What the pipeline and the plugins know about an error, beyond what users see. */
+export interface ErrorFacts {
+  /** Why a policy gave up on it. */
+  readonly stopped?: StopReason;
+  /** This process refused the call: an open breaker, a full bulkhead, a rate limit or an idempotency conflict. */
+  readonly rejection?: boolean;
+  /** No fallback may hide it. */
+  readonly noFallback?: boolean;
+  /** It is a dependency's failure, so its status and message are not ours to answer with. */
+  readonly upstream?: boolean;
+  /** The server sent `X-Should-Retry: false`. */
+  readonly serverRefused?: boolean;
+  /** The caller's propagated deadline ended the call, which says nothing about the target's health. */
+  readonly callerDeadline?: boolean;
+  /** The total timeout ended the call. */
+  readonly totalTimeout?: boolean;
+  /** It was made from another thrown value, which `map_errors: false` rethrows and whose message is internal. */
+  readonly mapped?: boolean;
+}
+
+const FACTS = Symbol.for('opcode-resilience.error-facts');
+const NO_FACTS: ErrorFacts = Object.freeze({});
+type WithFacts = OpcodeError & { [FACTS]?: ErrorFacts };
+
+export function factsOf(error: OpcodeError): ErrorFacts {
+  return (error as WithFacts)[FACTS] ?? NO_FACTS;
+}
+
+/** Makes an error without a stack: capturing one costs more than a whole call, and it would show only our frames. */
+export function createError(
+  code: ErrorCode,
+  message: string,
+  options: OpcodeErrorOptions,
+  facts: ErrorFacts = NO_FACTS,
+): OpcodeError {
+  const limit = Error.stackTraceLimit;
+  // Reflect, because the limit is read-only under --frozen-intrinsics.
+  Reflect.set(Error, 'stackTraceLimit', undefined);
+  const error: WithFacts = new OpcodeError(code, message, options);
+  Reflect.set(Error, 'stackTraceLimit', limit);
+  error.stack = `OpcodeError: ${message}`;
+  error[FACTS] = facts;
+  return error;
+}
+
+/** A changed copy, of the same class. The original may be a constant that other calls throw too. */
+export function amendError(
+  error: OpcodeError,
+  changes: Partial<Pick<OpcodeError, 'details' | 'retryable' | 'attempts' | 'stepId' | 'statusCode'>>,
+  facts?: ErrorFacts,
+): OpcodeError {
+  const copy: WithFacts = createError(error.code, error.message, {}, { ...factsOf(error), ...facts });
+  for (const key of Reflect.ownKeys(error)) {
+    if (key === FACTS) continue;
+    const enumerable = Object.prototype.propertyIsEnumerable.call(error, key);
+    Object.defineProperty(copy, key, {
+      value: Reflect.get(error, key),
+      enumerable,
+      writable: true,
+      configurable: true,
+    });
+  }
+  Object.setPrototypeOf(copy, Object.getPrototypeOf(error));
+  return Object.assign(copy, changes);
+}
+
+/** The code of the last attempt behind a RETRY_EXHAUSTED; any other error's own code. */
+export function lastCodeOf(error: OpcodeError): ErrorCode {
+  const lastCode = error.code === 'RETRY_EXHAUSTED' ? error.details?.last_code : undefined;
+  return typeof lastCode === 'string' ? lastCode : error.code;
+}
+
+/** The HTTP status that the failure came with, if it was an HTTP failure. */
+export function httpStatusOf(error: OpcodeError): number | undefined {
+  const status = error.details?.status_code;
+  return typeof status === 'number' ? status : undefined;
+}
+
+/** How long the server, or one of our own limits, asks the caller to wait. */
+export function retryAfterOf(error: OpcodeError): number | undefined {
+  const ms = error.details?.retry_after_ms;
+  return typeof ms === 'number' && ms >= 0 ? ms : undefined;
+}
+
+export function isNeverRetried(code: ErrorCode): boolean {
+  return describeCode(code).neverRetried === true;
+}

@@ -1,0 +1,62 @@
+import type { OpcodeError } from '../errors/opcode-error.js';
+
+/** Keys are digests, and records are opaque text that carries its own format version. */
+export interface IdempotencyStore {
+  /**
+   * Atomically takes a free key for `owner` and stores `record` under it for `leaseMs`, resolving to `undefined`; or
+   * resolves to the record that is there. Rejects when the store is full or down.
+   */
+  claim(key: string, owner: string, record: string, leaseMs: number): Promise<string | undefined>;
+  /** Extends the lease. A key whose lease ran out and that nobody took is taken back. False once another has it. */
+  renew(key: string, owner: string, record: string, leaseMs: number): Promise<boolean>;
+  /** Stores the final record, on the same terms as `renew`. After it, `renew` and `release` change nothing. */
+  complete(key: string, owner: string, record: string, ttlMs: number): Promise<boolean>;
+  /** Frees the key, if `owner` still holds its lease. */
+  release(key: string, owner: string): Promise<void>;
+}
+
+export interface RateCounter {
+  /** Takes one place in the key's current window: 0 if there was one, else the milliseconds until the next window. */
+  take(key: string): Promise<number>;
+}
+
+export interface BreakerId {
+  readonly policy: string;
+  readonly target: string;
+}
+
+export type SharedBreakerState =
+  /** `remainingMs` is 0 once the cooldown is over and the fleet waits for a probe. */
+  { readonly state: 'open'; readonly remainingMs: number; readonly forced: boolean } | { readonly state: 'closed' };
+
+/** How the breakers of many processes agree. Nothing here is called for a healthy call. */
+export interface BreakerChannel {
+  /** Never rejects; a change made while the store is down stays local. */
+  publish(id: BreakerId, state: SharedBreakerState): void;
+  /** Whether this process may send the fleet's one probe. Rejects promptly when the store is down. */
+  claimProbe(id: BreakerId, leaseMs: number): Promise<boolean>;
+  /** Gives the claim back after a probe that proved nothing. `publish` gives it back too. */
+  releaseProbe(id: BreakerId): void;
+  /** Hears the changes of other processes, and every open breaker each time that it connects. */
+  subscribe(listener: (id: BreakerId, state: SharedBreakerState) => void): Promise<void>;
+}
+
+/** State that many processes share. Every promise settles promptly, also when the store hangs. */
+export interface SharedStore {
+  readonly idempotency: IdempotencyStore;
+  readonly breakers: BreakerChannel;
+  /** Its `take` rejects while the store is down, and the caller counts locally. */
+  rateCounter(name: string, limit: number, perMs: number): RateCounter;
+  close(): Promise<void>;
+}
+
+/** Each is called once for each change. */
+export interface StoreHealthListener {
+  unavailable(error: OpcodeError): void;
+  recovered(): void;
+}
+
+/** What `redisStore()` returns, and the `store` option takes. */
+export interface StoreProvider {
+  connect(prefix: string, health: StoreHealthListener): SharedStore;
+}

@@ -1,0 +1,86 @@
+import { type Alarm, AlarmHeap } from './alarm-heap.js';
+
+export type { Alarm };
+
+/** A real timer may fire this much before the monotonic clock agrees that it is due. */
+const TIMER_SLACK_MS = 2;
+
+/**
+ * One clock with every alarm that waits on it, behind a single timer. A call that ends in time only leaves the heap:
+ * the timer stays set, unreferenced, for the next call to use.
+ */
+export class Timeline {
+  static readonly LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+  readonly setTimeout = globalThis.setTimeout;
+  readonly #clearTimeout = globalThis.clearTimeout;
+  readonly #performance = globalThis.performance;
+  // A test may count or clear fake timers behind our back, so none of those is kept for later.
+  readonly #keepsIdleTimer = !('clock' in globalThis.setTimeout);
+  readonly #alarms = new AlarmHeap();
+  #offset = 0;
+  #timer: NodeJS.Timeout | undefined;
+  #timerDueAt = Number.POSITIVE_INFINITY;
+
+  constructor(previous: Timeline | undefined) {
+    if (previous) this.#offset = Math.ceil(previous.now() - this.now());
+  }
+
+  now(): number {
+    return this.#performance.now() + this.#offset;
+  }
+
+  /** Sets the alarm, or moves it. */
+  add(alarm: Alarm, dueAt: number): void {
+    if (alarm.position >= 0) this.#alarms.remove(alarm);
+    alarm.dueAt = dueAt;
+    this.#alarms.add(alarm);
+    if (dueAt < this.#timerDueAt) this.#setTimer(dueAt);
+    else if (this.#keepsIdleTimer) this.#timer?.ref?.();
+    else this.#setTimer(this.#timerDueAt);
+  }
+
+  remove(alarm: Alarm): void {
+    if (alarm.position < 0) return;
+    this.#alarms.remove(alarm);
+    if (this.#alarms.soonest !== undefined) return;
+    if (this.#keepsIdleTimer) this.#timer?.unref?.();
+    else this.#clearTimer();
+  }
+
+  #setTimer(dueAt: number): void {
+    this.#clearTimer();
+    const now = this.now();
+    // The small step back keeps a rounding error from adding a whole millisecond.
+    const delay = Math.min(Math.max(Math.ceil(dueAt - now - 1e-6), 0), Timeline.LONGEST_TIMER_MS);
+    this.#timerDueAt = Math.min(dueAt, now + Timeline.LONGEST_TIMER_MS);
+    const set = this.setTimeout;
+    this.#timer = set(this.#ringDueAlarms, delay);
+  }
+
+  #clearTimer(): void {
+    const clear = this.#clearTimeout;
+    if (this.#timer !== undefined) clear(this.#timer);
+    this.#timer = undefined;
+    this.#timerDueAt = Number.POSITIVE_INFINITY;
+  }
+
+  readonly #ringDueAlarms = (): void => {
+    const early = this.#timerDueAt - this.now();
+    // Only fake timers that leave `performance` alone fire this early; follow them.
+    if (early > TIMER_SLACK_MS) this.#offset += early;
+    const reached = Math.max(this.now(), this.#timerDueAt);
+    this.#timer = undefined;
+    this.#timerDueAt = Number.POSITIVE_INFINITY;
+    try {
+      for (let alarm = this.#alarms.soonest; alarm && alarm.dueAt <= reached; alarm = this.#alarms.soonest) {
+        this.#alarms.remove(alarm);
+        alarm.ring();
+      }
+    } finally {
+      const next = this.#alarms.soonest;
+      if (next) this.#setTimer(next.dueAt);
+      else this.#clearTimer();
+    }
+  };
+}
