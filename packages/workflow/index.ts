@@ -1,0 +1,2 @@
+export type * from './run-types.js';
+export type * from './types.js';
