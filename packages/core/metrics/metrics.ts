@@ -1,0 +1,147 @@
+import type { AlertSettings } from '../config/resolved.js';
+import type { EventBus } from '../events/event-bus.js';
+import { now, wallNow } from '../time/clock.js';
+import type { AlertEvent } from './alert-events.js';
+import { ErrorKinds, MAX_POLICIES, MAX_SERIES, OVERFLOW_LABEL, shortLabel } from './labels.js';
+import { PolicyAlerts } from './policy-alerts.js';
+import { PolicySeries } from './policy-series.js';
+import { RollingWindow } from './rolling-window.js';
+import type { CallObserver, SeriesLabels, SharedRecords } from './series.js';
+import type { LatencyMetrics, MetricsSnapshot, PolicyMetrics } from './snapshot.js';
+import { type BreakerState, latencyOf, Summary } from './summary.js';
+
+const HISTORY_STEP_MS = 2000;
+const HISTORY_STEPS = 151;
+
+export interface MetricsSources {
+  readonly events: EventBus;
+  readonly breakers: () => readonly (SeriesLabels & { readonly state: BreakerState })[];
+}
+
+export interface HistoryPoint {
+  /** When its step ended, in milliseconds since 1970. */
+  readonly time: number;
+  readonly callsPerSecond: number;
+  readonly errorsPerSecond: number;
+  readonly latencyMs: LatencyMetrics | null;
+}
+
+/** The metrics and alerts of one instance. */
+export class Metrics {
+  readonly #sources: MetricsSources;
+  readonly #policies = new Map<string, PolicySeries>();
+  readonly #room = { series: MAX_SERIES };
+  readonly #startedAt = now();
+  readonly #shared: SharedRecords = {
+    kinds: new ErrorKinds(),
+    history: new RollingWindow(HISTORY_STEP_MS, HISTORY_STEPS),
+    observers: [],
+  };
+  #alertSettings: AlertSettings | undefined;
+
+  constructor(sources: MetricsSources) {
+    this.#sources = sources;
+  }
+
+  forPolicy(name: string): PolicySeries {
+    const label = shortLabel(name);
+    return this.#policies.get(label) ?? this.#policy(this.#policies.size < MAX_POLICIES ? label : OVERFLOW_LABEL);
+  }
+
+  configure(alerts: AlertSettings | undefined): void {
+    this.#alertSettings = alerts;
+    for (const policy of this.#policies.values()) this.#configureAlerts(policy);
+  }
+
+  snapshot(): MetricsSnapshot {
+    const total = new Summary();
+    const policies: [string, PolicyMetrics][] = [];
+    for (const [name, summaries] of this.summaries()) {
+      const sum = new Summary();
+      for (const summary of summaries.values()) sum.add(summary);
+      total.add(sum);
+      const targets = Object.fromEntries([...summaries].map(([target, summary]) => [target, summary.toMetrics()]));
+      policies.push([name, { ...sum.toMetrics(), targets }]);
+    }
+    return { total: total.toMetrics(), policies: Object.fromEntries(policies), alerts: this.alerts() };
+  }
+
+  /** By policy, then by target. A policy that has had no call and has no breaker is left out. */
+  summaries(): Map<string, Map<string, Summary>> {
+    const at = now();
+    const byPolicy = new Map<string, Map<string, Summary>>();
+    const summaryOf = (policy: string, target: string): Summary => {
+      const byTarget = byPolicy.get(policy) ?? new Map<string, Summary>();
+      const summary = byTarget.get(target) ?? new Summary();
+      byPolicy.set(policy, byTarget.set(target, summary));
+      return summary;
+    };
+    for (const { name, byTarget } of this.#policies.values()) {
+      for (const series of byTarget.values()) summaryOf(name, series.target).addSeries(series, at);
+    }
+    for (const { policy, target, state } of this.#sources.breakers()) {
+      const owner = this.forPolicy(policy);
+      // Through a series, so that the labels of breakers count toward the same bounds.
+      summaryOf(owner.name, owner.series(target).target).breakers[state]++;
+    }
+    return byPolicy;
+  }
+
+  alerts(): AlertEvent[] {
+    return [...this.#policies.values()].flatMap((policy) => policy.alerts?.firing ?? []);
+  }
+
+  /** The last five minutes of all calls, oldest first, without the step that is still filling. */
+  history(): HistoryPoint[] {
+    const at = now();
+    const lastEnd = Math.floor(at / HISTORY_STEP_MS) * HISTORY_STEP_MS;
+    const toWallClock = wallNow() - at;
+    const steps = this.#shared.history.latest(at).slice(0, -1);
+    return steps.flatMap((tally, index) => {
+      const endedAt = lastEnd - (steps.length - 1 - index) * HISTORY_STEP_MS;
+      if (endedAt <= this.#startedAt) return [];
+      return {
+        time: Math.round(endedAt + toWallClock),
+        callsPerSecond: ((tally?.calls ?? 0) * 1000) / HISTORY_STEP_MS,
+        errorsPerSecond: ((tally?.errors ?? 0) * 1000) / HISTORY_STEP_MS,
+        latencyMs: tally ? latencyOf(tally) : null,
+      };
+    });
+  }
+
+  /** Tells `observer` of each call as it ends, under bounded labels. Returns a function that stops it. */
+  observe(observer: CallObserver): () => void {
+    this.#shared.observers = [...this.#shared.observers, observer];
+    return () => {
+      this.#shared.observers = this.#shared.observers.filter((other) => other !== observer);
+    };
+  }
+
+  close(): void {
+    this.#alertSettings = undefined;
+    for (const policy of this.#policies.values()) {
+      policy.alerts?.close();
+      policy.alerts = undefined;
+    }
+  }
+
+  #policy(label: string): PolicySeries {
+    let policy = this.#policies.get(label);
+    if (policy === undefined) {
+      policy = new PolicySeries(label, this.#shared, this.#room);
+      this.#policies.set(label, policy);
+      this.#configureAlerts(policy);
+    }
+    return policy;
+  }
+
+  #configureAlerts(policy: PolicySeries): void {
+    const settings = this.#alertSettings;
+    const { alerts } = policy;
+    if (settings === undefined) {
+      policy.alerts = undefined;
+      alerts?.resolveAll();
+    } else if (alerts) alerts.configure(settings);
+    else policy.alerts = new PolicyAlerts(policy.name, settings, this.#sources.events);
+  }
+}

@@ -1,0 +1,111 @@
+import { factsOf } from '../errors/facts.js';
+import type { OpcodeError } from '../errors/opcode-error.js';
+import type { ErrorKind, ErrorKinds } from './labels.js';
+import { bucketOf } from './latency-buckets.js';
+import type { PolicyAlerts } from './policy-alerts.js';
+import type { SeriesRecorder } from './recorder.js';
+import { RollingWindow } from './rolling-window.js';
+import { Tally } from './tally.js';
+
+export type CallOutcome = 'success' | 'error' | 'cancelled';
+export type CallObserver = (labels: SeriesLabels, durationMs: number, outcome: CallOutcome) => void;
+
+export interface SeriesLabels {
+  readonly policy: string;
+  readonly target: string;
+}
+
+/** What all the series of an instance write to. */
+export interface SharedRecords {
+  readonly kinds: ErrorKinds;
+  readonly history: RollingWindow;
+  observers: readonly CallObserver[];
+}
+
+export class Counters {
+  cancelled = 0;
+  retries = 0;
+  /** Calls that were retried and then succeeded or failed. */
+  retriedCalls = 0;
+  retrySuccesses = 0;
+  retriesBeforeSuccess = 0;
+  fallbacks = 0;
+  rejections = 0;
+}
+
+/** The calls of one policy and target. */
+export class Series implements SeriesRecorder, SeriesLabels {
+  readonly policy: string;
+  readonly target: string;
+  readonly counters = new Counters();
+  readonly lastMinute = new RollingWindow(5000, 12, new Tally());
+  readonly #shared: SharedRecords;
+  readonly #owner: { readonly alerts: PolicyAlerts | undefined };
+
+  constructor(owner: { name: string; alerts: PolicyAlerts | undefined }, target: string, shared: SharedRecords) {
+    this.policy = owner.name;
+    this.target = target;
+    this.#owner = owner;
+    this.#shared = shared;
+  }
+
+  succeeded(at: number, durationMs: number, attempts: number): void {
+    if (attempts > 1) {
+      this.counters.retries += attempts - 1;
+      this.counters.retriesBeforeSuccess += attempts - 1;
+      this.counters.retriedCalls++;
+      this.counters.retrySuccesses++;
+    }
+    this.#record(at, durationMs, 'success', undefined, false);
+  }
+
+  failed(at: number, durationMs: number, attempts: number, error: OpcodeError): void {
+    if (attempts > 1) this.counters.retries += attempts - 1;
+    if (error.code === 'CANCELLED') {
+      this.counters.cancelled++;
+      this.#record(at, durationMs, 'cancelled', undefined, false);
+      return;
+    }
+    const { rejection, stopped } = factsOf(error);
+    if (attempts > 1) this.counters.retriedCalls++;
+    if (rejection) this.counters.rejections++;
+    // An error that ran out of attempts in a call inside this one passes through with the same fact.
+    const exhausted = stopped === 'attempts_exhausted' && attempts > 1;
+    this.#record(at, durationMs, 'error', this.#shared.kinds.of(error), exhausted);
+  }
+
+  fellBack(): void {
+    this.counters.fallbacks++;
+  }
+
+  #record(
+    at: number,
+    durationMs: number,
+    outcome: CallOutcome,
+    error: ErrorKind | undefined,
+    exhausted: boolean,
+  ): void {
+    const bucket = bucketOf(durationMs);
+    const own = this.lastMinute.tallyAt(at);
+    const overall = this.#shared.history.tallyAt(at);
+    own.addCall(durationMs, bucket);
+    overall.addCall(durationMs, bucket);
+    if (error !== undefined) {
+      own.addErrors(error, 1);
+      overall.errors++;
+      if (exhausted) own.exhausted++;
+    }
+    this.#owner.alerts?.record(at, durationMs, bucket, error, exhausted);
+    if (this.#shared.observers.length > 0) this.#tellObservers(durationMs, outcome);
+  }
+
+  #tellObservers(durationMs: number, outcome: CallOutcome): void {
+    for (const observer of this.#shared.observers) {
+      try {
+        observer(this, durationMs, outcome);
+      } catch {
+        // A broken exporter loses its sample; it must not fail the call.
+      }
+    }
+  }
+}

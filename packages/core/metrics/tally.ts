@@ -1,0 +1,70 @@
+import type { ErrorKind } from './labels.js';
+import { BUCKET_COUNT, middleOf } from './latency-buckets.js';
+
+/** The calls of some span of time. */
+export class Tally {
+  calls = 0;
+  errors = 0;
+  exhausted = 0;
+  minMs = Number.POSITIVE_INFINITY;
+  maxMs = Number.NEGATIVE_INFINITY;
+  errorsByKind: Map<ErrorKind, number> | undefined;
+  readonly #buckets: Uint32Array | Float64Array;
+
+  /** The default never overflows; a tally of a few seconds can do with half the memory. */
+  constructor(Buckets: typeof Uint32Array | typeof Float64Array = Float64Array) {
+    this.#buckets = new Buckets(BUCKET_COUNT);
+  }
+
+  addCall(durationMs: number, bucket: number): void {
+    this.calls++;
+    (this.#buckets[bucket] as number)++;
+    if (durationMs < this.minMs) this.minMs = durationMs;
+    if (durationMs > this.maxMs) this.maxMs = durationMs;
+  }
+
+  addErrors(kind: ErrorKind, count: number): void {
+    this.errors += count;
+    this.errorsByKind ??= new Map();
+    this.errorsByKind.set(kind, (this.errorsByKind.get(kind) ?? 0) + count);
+  }
+
+  merge(other: Tally): this {
+    if (other.calls === 0) return this;
+    this.calls += other.calls;
+    this.exhausted += other.exhausted;
+    this.minMs = Math.min(this.minMs, other.minMs);
+    this.maxMs = Math.max(this.maxMs, other.maxMs);
+    for (const [kind, count] of other.errorsByKind ?? []) this.addErrors(kind, count);
+    const [mine, theirs] = [this.#buckets, other.#buckets];
+    for (let bucket = 0; bucket < BUCKET_COUNT; bucket++) (mine[bucket] as number) += theirs[bucket] as number;
+    return this;
+  }
+
+  clear(): void {
+    this.calls = this.errors = this.exhausted = 0;
+    this.minMs = Number.POSITIVE_INFINITY;
+    this.maxMs = Number.NEGATIVE_INFINITY;
+    this.errorsByKind = undefined;
+    this.#buckets.fill(0);
+  }
+
+  /** The duration that `percent` of the calls did not exceed; 0 without calls. */
+  percentile(percent: number): number {
+    if (this.calls === 0) return 0;
+    let remaining = Math.ceil((percent * this.calls) / 100);
+    if (remaining >= this.calls) return this.maxMs;
+    let bucket = 0;
+    for (; bucket < BUCKET_COUNT - 1; bucket++) {
+      remaining -= this.#buckets[bucket] as number;
+      if (remaining <= 0) break;
+    }
+    return Math.min(Math.max(middleOf(bucket), this.minMs), this.maxMs);
+  }
+}
+
+export function sumOf(tallies: Iterable<Tally | undefined>): Tally {
+  const sum = new Tally();
+  for (const tally of tallies) if (tally) sum.merge(tally);
+  return sum;
+}
