@@ -1,0 +1,75 @@
+// Each stack turns a function into a protected one, loads only its own library, and names the parts that it has.
+// All have 3 attempts, a breaker that 5 failures open, and a timeout for each attempt that rejects at once.
+
+const COOLDOWN_MS = 3_600_000;
+
+const ours = (parts, switches) => ({
+  parts,
+  async protect(work, { timeoutMs, delayMs }) {
+    const { createResilience } = await import('opcode-resilience');
+    const policy = { ...switches };
+    if (parts.includes('retry'))
+      policy.retry = { maxAttempts: 3, ...(delayMs ? { delay: delayMs } : { backoff: 'none' }) };
+    if (parts.includes('breaker')) policy.circuitBreaker = { consecutiveFailures: 5, cooldown: COOLDOWN_MS };
+    if (parts.includes('timeout')) policy.timeout = { attempt: timeoutMs };
+    const measured = createResilience({ policies: { measured: policy } }).policy('measured');
+    return () => measured.execute(work);
+  },
+});
+
+const cockatiel = (parts, timeoutOptions) => ({
+  parts,
+  async protect(work, { timeoutMs, delayMs }) {
+    const library = await import('cockatiel');
+    const { handleAll } = library;
+    const backoff = delayMs
+      ? new library.ExponentialBackoff({ initialDelay: delayMs })
+      : new library.ConstantBackoff(0);
+    const policies = {
+      // Its `maxAttempts` counts retries.
+      retry: library.retry(handleAll, { maxAttempts: 2, backoff }),
+      breaker: library.circuitBreaker(handleAll, {
+        halfOpenAfter: COOLDOWN_MS,
+        breaker: new library.ConsecutiveBreaker(5),
+      }),
+      timeout: library.timeout(timeoutMs, { strategy: library.TimeoutStrategy.Aggressive, ...timeoutOptions }),
+    };
+    const policy = parts.length === 1 ? policies[parts[0]] : library.wrap(...parts.map((part) => policies[part]));
+    return () => policy.execute(work);
+  },
+});
+
+const pRetryAndOpossum = (parts) => ({
+  parts,
+  async protect(work, { timeoutMs, delayMs }) {
+    let attempt = work;
+    if (parts.includes('breaker')) {
+      const { default: CircuitBreaker } = await import('opossum');
+      const timeout = parts.includes('timeout') && timeoutMs;
+      const breaker = new CircuitBreaker(work, { timeout, volumeThreshold: 5, resetTimeout: COOLDOWN_MS });
+      attempt = () => breaker.fire();
+    }
+    if (!parts.includes('retry')) return attempt;
+    const { default: pRetry } = await import('p-retry');
+    const options = { retries: 2, minTimeout: delayMs };
+    return () => pRetry(attempt, options);
+  },
+});
+
+const ALL = ['retry', 'breaker', 'timeout'];
+
+export const STACKS = {
+  bare: { parts: [], protect: async (work) => work },
+  ours: ours(ALL),
+  oursLean: ours(ALL, { propagateContext: false, metrics: false }),
+  oursBreaker: ours(['breaker']),
+  oursRetry: ours(['retry']),
+  cockatiel: cockatiel(ALL),
+  cockatielWithoutAbort: cockatiel(ALL, { abortOnReturn: false }),
+  cockatielWithoutTimeout: cockatiel(['retry', 'breaker']),
+  cockatielBreaker: cockatiel(['breaker']),
+  cockatielRetry: cockatiel(['retry']),
+  pRetryAroundOpossum: pRetryAndOpossum(ALL),
+  opossum: pRetryAndOpossum(['breaker']),
+  pRetry: pRetryAndOpossum(['retry']),
+};

@@ -1,0 +1,101 @@
+import { interleave } from '../harness/interleave.mjs';
+import { figure, OURS, spread } from '../harness/report.mjs';
+import { median, pluck } from '../harness/statistics.mjs';
+
+const WORKER = new URL('./worker.mjs', import.meta.url);
+
+/** Prints one table, and returns how many times as long as ours, the first contender, each of them takes. */
+async function compare({ report, quick }, workload, labels) {
+  const stacks = Object.keys(labels);
+  const samples = await interleave(stacks, {
+    generations: quick ? 1 : 3,
+    rounds: 5,
+    async start(startWorker, stack) {
+      const worker = await startWorker(WORKER, { stack, workload });
+      await worker.ask('measure', quick ? 200 : 300);
+      return worker;
+    },
+    measure: (worker) => worker.ask('measure', quick ? 50 : 80),
+    verify: (worker) => worker.ask('verify'),
+  });
+  const timeOf = (stack) => median(pluck(samples[stack], 'time'));
+  const ratios = Object.fromEntries(stacks.map((stack) => [stack, timeOf(stack) / timeOf(stacks[0])]));
+  report.table(
+    ['Contender', 'Time for each call', 'CPU for each call', 'Time against ours'],
+    stacks.map((stack) => [
+      labels[stack],
+      spread(pluck(samples[stack], 'time'), ' µs'),
+      spread(pluck(samples[stack], 'cpu'), ' µs'),
+      `${figure(ratios[stack])}×`,
+    ]),
+  );
+  return ratios;
+}
+
+const atLeast = (report, text, ratio, goal) => report.goal(text, `${figure(ratio)} times as fast`, ratio >= goal);
+
+export async function success(run) {
+  const { report } = run;
+  report.section(
+    'A successful call through retry, breaker and timeout',
+    'An async function that returns at once, called one call after another. Metrics and context propagation are on.',
+  );
+  const { cockatiel, pRetryAroundOpossum } = await compare(run, 'success', {
+    ours: OURS,
+    cockatiel: 'cockatiel',
+    cockatielWithoutAbort: 'cockatiel, `abortOnReturn: false`',
+    pRetryAroundOpossum: 'p-retry around opossum',
+    bare: 'no library',
+  });
+  atLeast(report, "A success is 10 times as fast as cockatiel's", cockatiel, 10);
+  atLeast(report, 'A success is 5 times as fast as p-retry around opossum', pRetryAroundOpossum, 5);
+  const faster = Math.min(cockatiel, pRetryAroundOpossum);
+  atLeast(report, 'A success is 10 times as fast as the faster of those two', faster, 10);
+}
+
+export async function lean(run) {
+  run.report.section(
+    'The same without metrics and context propagation',
+    'Ours has `propagate_context: false` and `metrics: false`, and still enforces its timeout; cockatiel has none here.',
+  );
+  const { cockatielWithoutTimeout: ratio } = await compare(run, 'success', {
+    oursLean: `${OURS}: retry, breaker, timeout`,
+    cockatielWithoutTimeout: 'cockatiel: retry, breaker',
+  });
+  atLeast(run.report, "Without metrics and context, a success is faster than cockatiel's retry and breaker", ratio, 1);
+}
+
+export async function signal(run) {
+  run.report.section(
+    'A successful call whose work reads its AbortSignal',
+    'Retry, breaker and timeout again. Ours makes a signal only when the work asks for one, and this work does.',
+  );
+  await compare(run, 'signal', {
+    ours: OURS,
+    cockatiel: 'cockatiel',
+    cockatielWithoutAbort: 'cockatiel, `abortOnReturn: false`',
+  });
+}
+
+export async function rejection(run) {
+  run.report.section(
+    'Rejection by an open breaker',
+    'Five real failures open the breaker; the caller catches each error.',
+  );
+  const { cockatielBreaker, opossum } = await compare(run, 'open', {
+    oursBreaker: OURS,
+    cockatielBreaker: 'cockatiel',
+    opossum: 'opossum',
+  });
+  atLeast(run.report, "A rejection is 3 times as fast as the faster peer's", Math.min(cockatielBreaker, opossum), 3);
+}
+
+export async function retries(run) {
+  run.report.section(
+    'Two failures, then a success, with no delay',
+    'Each failure throws a new Error. Ours keeps its default logger and timeout. cockatiel waits for a timer even ' +
+      'when the delay is 0, so its CPU figure is the one to compare.',
+  );
+  const { pRetry } = await compare(run, 'flaky', { oursRetry: OURS, pRetry: 'p-retry', cockatielRetry: 'cockatiel' });
+  atLeast(run.report, 'Two retries are no slower than in p-retry', pRetry, 1);
+}
