@@ -1,12 +1,21 @@
-import * as calls from './calls/suites.mjs';
+import { lean, rejection, retries, signal, success } from './calls/suites.mjs';
+import { fidelity, speed } from './faults/simulator.mjs';
+import { outage } from './faults/suite.mjs';
+import { config, heap, inFlight, routes } from './growth/suites.mjs';
+import { scriptSuite } from './harness/script.mjs';
+import { axios, express, koa } from './http/suites.mjs';
+import { startup } from './startup/suite.mjs';
 
 /** Groups of suites; the command line takes the name of either. */
 export const GROUPS = {
-  calls: {
-    success: calls.success,
-    lean: calls.lean,
-    signal: calls.signal,
-    rejection: calls.rejection,
-    retries: calls.retries,
+  calls: { success, lean, signal, rejection, retries },
+  http: { express, koa, axios },
+  loading: { startup },
+  growth: { routes, 'in-flight': inFlight, config, heap },
+  faults: { outage },
+  simulator: { fidelity, 'simulator-speed': speed },
+  stores: {
+    workflow: scriptSuite(new URL('./workflow.mjs', import.meta.url)),
+    fleet: scriptSuite(new URL('./fleet.mjs', import.meta.url)),
   },
 };

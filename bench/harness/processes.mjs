@@ -83,3 +83,11 @@ export function cpuMicroseconds() {
   const { user, system } = process.cpuUsage();
   return user + system;
 }
+
+/** The bytes that survive a full collection, with those of typed arrays. */
+export function heapBytes() {
+  globalThis.gc();
+  globalThis.gc();
+  const { heapUsed, arrayBuffers } = process.memoryUsage();
+  return heapUsed + arrayBuffers;
+}

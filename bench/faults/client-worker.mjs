@@ -1,0 +1,34 @@
+// Starts calls at random moments and at a fixed mean rate, whether or not earlier ones have been answered.
+import { setTimeout as sleep } from 'node:timers/promises';
+import axios from 'axios';
+import { closedLoop, keepAliveAgent } from '../harness/loopback.mjs';
+import { serve, workerSettings } from '../harness/processes.mjs';
+import { CLIENTS } from './clients.mjs';
+import { seededRandom } from './random.mjs';
+
+const { url, contender, rate, durationMs, postShare, seed } = workerSettings();
+const client = axios.create({ baseURL: url, httpAgent: keepAliveAgent(), proxy: false });
+const send = await CLIENTS[contender.client](client, contender);
+await closedLoop(100, () => send({ method: 'GET', url: '/warm-up' }));
+
+async function call(request, dueAt, epoch) {
+  const startedAt = Date.now() - epoch;
+  const succeeded = await send(request).then(
+    ({ data }) => data === 'ok',
+    () => false,
+  );
+  return { startedAt, lateMs: startedAt - dueAt, latencyMs: Date.now() - epoch - startedAt, succeeded };
+}
+
+serve({
+  async run(epoch) {
+    const random = seededRandom(`calls ${seed}`);
+    const calls = [];
+    for (let dueAt = 0; dueAt < durationMs; dueAt -= (Math.log(1 - random()) * 1000) / rate) {
+      while (Date.now() < epoch + dueAt) await sleep(epoch + dueAt - Date.now());
+      const method = random() < postShare ? 'POST' : 'GET';
+      calls.push(call({ method, url: `/orders/${calls.length}` }, dueAt, epoch));
+    }
+    return Promise.all(calls);
+  },
+});
