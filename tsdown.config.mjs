@@ -18,8 +18,14 @@ const shared = {
   report: false,
 };
 
+// p-retry ships only as an ES module, which Jest's default loader cannot require.
+const bundled = ['p-retry', 'is-network-error'];
+const copy = [
+  { from: 'packages/dashboard/page/*', to: 'dist/page' },
+  ...bundled.map((name) => ({ from: `node_modules/${name}/license`, to: `dist/licenses/${name}` })),
+];
+
 export default defineConfig([
-  { ...shared, format: 'esm', entry },
-  // p-retry ships only as an ES module, which Jest's default loader cannot require.
-  { ...shared, format: 'cjs', entry: libraryEntry, deps: { alwaysBundle: ['p-retry', 'is-network-error'] } },
+  { ...shared, format: 'esm', entry, copy },
+  { ...shared, format: 'cjs', entry: libraryEntry, deps: { alwaysBundle: bundled, onlyBundle: bundled } },
 ]);
