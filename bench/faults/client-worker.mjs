@@ -23,8 +23,9 @@ async function call(request, dueAt, epoch) {
 serve({
   async run(epoch) {
     const random = seededRandom(`calls ${seed}`);
+    const gapMs = () => (-Math.log(1 - random()) * 1000) / rate;
     const calls = [];
-    for (let dueAt = 0; dueAt < durationMs; dueAt -= (Math.log(1 - random()) * 1000) / rate) {
+    for (let dueAt = 0; dueAt < durationMs; dueAt += gapMs()) {
       while (Date.now() < epoch + dueAt) await sleep(epoch + dueAt - Date.now());
       const method = random() < postShare ? 'POST' : 'GET';
       calls.push(call({ method, url: `/orders/${calls.length}` }, dueAt, epoch));

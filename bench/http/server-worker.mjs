@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import { listen, request } from '../harness/loopback.mjs';
 import { cpuMicroseconds, serve, workerSettings } from '../harness/processes.mjs';
-import * as apps from './apps.mjs';
+import { express, koa } from './apps.mjs';
 
 const { framework, contender } = workerSettings();
+const createApp = { express, koa }[framework];
 let handled = 0;
 
 async function product(id) {
@@ -18,7 +19,7 @@ async function countAttempts(handle, requests, timeoutMs) {
     attempts++;
     return handle();
   };
-  const server = await listen(await apps[framework](contender, counted, timeoutMs));
+  const server = await listen(await createApp(contender, counted, timeoutMs));
   for (let sent = 0; sent < requests; sent++) assert((await request(server.port, '/products/1')).status >= 500);
   server.close();
   return attempts;
@@ -31,5 +32,5 @@ async function verify(parts) {
   assert.equal(await countAttempts(fail, 10, 10_000), parts.includes('breaker') ? 5 : 10, 'attempts of ten requests');
 }
 
-const { port } = await listen(await apps[framework](contender, product, 10_000));
+const { port } = await listen(await createApp(contender, product, 10_000));
 serve({ counters: () => ({ cpu: cpuMicroseconds(), handled }), verify }, { port });
