@@ -28,6 +28,8 @@ export interface ErrorFacts {
   readonly totalTimeout?: boolean;
   /** It was made from another thrown value, which `map_errors: false` rethrows and whose message is internal. */
   readonly mapped?: boolean;
+  /** An `errors:` rule has classified it, so the policies around it apply no other. */
+  readonly ruled?: boolean;
 }
 
 const FACTS = Symbol.for('opcode-resilience.error-facts');
@@ -96,4 +98,19 @@ export function retryAfterOf(error: OpcodeError): number | undefined {
 
 export function isNeverRetried(code: ErrorCode): boolean {
   return describeCode(code).neverRetried === true;
+}
+
+/** Whether a caller's abort caused it. A CANCELLED that users' code makes for itself is an ordinary transient error. */
+export function isCancellation(error: OpcodeError): boolean {
+  return error.code === 'CANCELLED' && !error.retryable && factsOf(error).stopped === undefined;
+}
+
+/** Whether a repeat could succeed, whatever a policy has decided since. */
+export function isPassing(error: OpcodeError): boolean {
+  return (error.category === 'transient' || error.category === 'ambiguous') && !isCancellation(error);
+}
+
+/** The value that was first thrown, or the error itself where this library raised it. */
+export function originalOf(error: OpcodeError): unknown {
+  return factsOf(error).mapped ? error.cause : error;
 }

@@ -48,6 +48,8 @@ export class OpcodeError extends Error {
   declare details?: Record<string, unknown>;
   declare stepId?: string;
   declare readonly recoverySuggestions?: readonly string[];
+  /** Set when the fallback for this error failed too. */
+  declare readonly fallbackError?: OpcodeError;
 
   constructor(code: ErrorCode, message: string, options: OpcodeErrorOptions = {}) {
     super(message, 'cause' in options ? { cause: options.cause } : undefined);

@@ -1,3 +1,5 @@
+import { mapError } from '../errors/mapping.js';
+import { LOG_LINES, logFields } from './log-lines.js';
 import type { EventName, Listener, ResilienceEvents } from './events.js';
 import type { LogFields, Logger, LogLevel } from './logger.js';
 
@@ -29,6 +31,8 @@ export class EventBus {
   }
 
   emit<Name extends EventName>(name: Name, event: ResilienceEvents[Name]): void {
+    const line = this.#logger && LOG_LINES[name];
+    if (line) this.log(line[0], logFields(name, event), line[1](event));
     for (const listener of (this.#listeners.get(name) ?? []) as readonly Listener<Name>[]) {
       try {
         const result = listener(event) as Partial<PromiseLike<unknown>> | undefined;
@@ -53,7 +57,7 @@ export class EventBus {
     this.log('warn', { event: 'warning' }, message);
   }
 
-  #listenerFailed(name: EventName, _thrown: unknown): void {
-    this.log('error', { event: 'listener_failed' }, `A listener for "${name}" failed`);
+  #listenerFailed(name: EventName, thrown: unknown): void {
+    this.log('error', { event: 'listener_failed' }, `A listener for "${name}" failed: ${mapError(thrown).message}`);
   }
 }

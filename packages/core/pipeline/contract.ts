@@ -80,6 +80,8 @@ export interface KeyedCall<Result> {
    * the key of a call whose work never started.
    */
   started(claim: KeyClaim): void;
+  /** Hears the call's own outcome, before any fallback. */
+  concluded?(outcome: { readonly result: Result } | { readonly error: OpcodeError }): void;
 }
 
 export interface KeyIdentity {
@@ -155,8 +157,8 @@ export interface Pipeline {
   run<Result>(work: Work<Result>, options: CallOptions<Result>): Promise<Result>;
   /** As `run`, without a promise. */
   start<Result>(work: Work<Result>, options: CallOptions<Result>, receiver: CallReceiver<Result>): CallHandle;
-  /** As `run`, for a function with an idempotency key: its outcome is stored and replayed. */
-  runKeyed<Result>(work: Work<Result>, options: CallOptions<Result>, idempotencyKey: string): Promise<Result>;
+  /** As `run`, for a function with an idempotency key: its outcome is stored and replayed within `scope`. */
+  runKeyed<Result>(work: Work<Result>, options: CallOptions<Result>, key: string, scope?: string): Promise<Result>;
 }
 
 /** Follows reloads: read `pipeline` once for each call. */

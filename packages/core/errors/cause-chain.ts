@@ -1,0 +1,25 @@
+import { asThrown, type Thrown } from './classification.js';
+
+/** Bounds every walk over causes, which may be circular or endless. */
+export const MAX_CAUSES = 32;
+
+export function membersOf(thrown: Thrown): readonly unknown[] | undefined {
+  return thrown.name === 'AggregateError' && Array.isArray(thrown.errors)
+    ? thrown.errors.slice(0, MAX_CAUSES)
+    : undefined;
+}
+
+/** The thrown object, its causes and the members of any AggregateError, outermost first. */
+export function causeChain(thrown: unknown): Thrown[] {
+  const chain: Thrown[] = [];
+  const add = (value: unknown): void => {
+    const link = asThrown(value);
+    if (link && chain.length < MAX_CAUSES && !chain.includes(link)) chain.push(link);
+  };
+  add(thrown);
+  for (const link of chain) {
+    add(link.cause);
+    membersOf(link)?.forEach(add);
+  }
+  return chain;
+}

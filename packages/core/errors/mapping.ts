@@ -1,0 +1,136 @@
+import { MAX_CAUSES, membersOf } from './cause-chain.js';
+import { asThrown, type Classification } from './classification.js';
+import { describeCode, isBuiltInCode } from './codes.js';
+import { createError, type ErrorFacts, factsOf, httpStatusOf, originalOf } from './facts.js';
+import { classifyHttpFailure, httpFailureOf } from './http-failure.js';
+import { classifyKnownError } from './known-errors.js';
+import { isOpcodeError, type OpcodeError } from './opcode-error.js';
+import { redact } from './redact.js';
+import { type ErrorRule, findRule } from './rules.js';
+
+type Finding = Classification | OpcodeError;
+
+const UNRECOGNISED: Classification = { code: 'EXECUTION_ERROR' };
+const MAPPED: ErrorFacts = { mapped: true };
+const NO_RULES: readonly ErrorRule[] = [];
+
+/** Classifies any thrown value, by the rules first. It never throws, and an OpcodeError stays itself. */
+export function mapError(thrown: unknown, rules: readonly ErrorRule[] = NO_RULES): OpcodeError {
+  try {
+    const error = isOpcodeError(thrown)
+      ? thrown
+      : fromFinding(find(thrown, { left: MAX_CAUSES }) ?? UNRECOGNISED, thrown);
+    return rules.length === 0 ? error : applyRules(error, thrown, rules);
+  } catch {
+    // A getter or a proxy threw.
+    return createError('EXECUTION_ERROR', 'A value that cannot be read was thrown', { cause: thrown }, MAPPED);
+  }
+}
+
+export interface HttpErrorOptions {
+  readonly headers?: unknown;
+  readonly upstream?: boolean;
+  readonly cause?: unknown;
+  readonly rules?: readonly ErrorRule[];
+}
+
+/** The error for an HTTP status, with what its Retry-After and X-Should-Retry say. */
+export function httpError(status: number, options: HttpErrorOptions = {}): OpcodeError {
+  const { headers, upstream = false, cause, rules = NO_RULES } = options;
+  const { code, statusCode, details, facts } = classifyHttpFailure({ status, headers, upstream });
+  const message = `Request failed with status code ${status}`;
+  const error =
+    cause === undefined
+      ? createError(code, message, { statusCode, details }, facts)
+      : createError(code, message, { statusCode, details, cause }, { ...facts, mapped: true });
+  return rules.length === 0 ? error : applyRules(error, error, rules);
+}
+
+function find(value: unknown, steps: { left: number }): Finding | undefined {
+  const thrown = asThrown(value);
+  if (!thrown || steps.left-- <= 0) return undefined;
+  if (isOpcodeError(value)) return value;
+  const members = membersOf(thrown);
+  const worst = members && mostCautious(members.map((member) => find(member, steps) ?? UNRECOGNISED));
+  if (worst && worst !== UNRECOGNISED) return worst;
+  const failure = httpFailureOf(thrown);
+  const own = failure ? classifyHttpFailure(failure) : classifyKnownError(thrown);
+  return own && !own.vague ? own : (find(thrown.cause, steps) ?? own);
+}
+
+/** Of several failures, the one that says most against a blind repeat; a permanent one only if all are. */
+function mostCautious(findings: readonly Finding[]): Finding | undefined {
+  const inCategory = (wanted: string): Finding | undefined =>
+    findings.find(
+      (finding) =>
+        finding !== UNRECOGNISED && (isOpcodeError(finding) ? finding : describeCode(finding.code)).category === wanted,
+    );
+  return (
+    findings.find((finding) => isOpcodeError(finding) && factsOf(finding).stopped) ??
+    inCategory('ambiguous') ??
+    inCategory('transient') ??
+    findings.find((finding) => finding === UNRECOGNISED) ??
+    findings[0]
+  );
+}
+
+function fromFinding(finding: Finding, cause: unknown): OpcodeError {
+  if (isOpcodeError(finding)) return rewrap(finding, cause);
+  const message = messageOf(cause);
+  const { code, statusCode, details, facts } = finding;
+  const error = createError(code, message, { statusCode, details, cause }, facts ? { ...facts, mapped: true } : MAPPED);
+  if (code === 'CANCELLED') error.retryable = false;
+  return error;
+}
+
+/** For an OpcodeError that users' code wrapped in an error of its own: what was decided about it still holds. */
+export function rewrap(inner: OpcodeError, cause: unknown): OpcodeError {
+  const { category, statusCode, details, stepId, recoverySuggestions } = inner;
+  const options = { category, statusCode, details, stepId, recoverySuggestions, cause };
+  const error = createError(inner.code, messageOf(cause), options, { ...factsOf(inner), mapped: true });
+  error.retryable = inner.retryable;
+  error.attempts = inner.attempts;
+  return error;
+}
+
+function applyRules(error: OpcodeError, thrown: unknown, rules: readonly ErrorRule[]): OpcodeError {
+  const facts = factsOf(error);
+  if (facts.ruled || facts.stopped || facts.rejection) return error;
+  const rule = findRule(rules, thrown, { code: error.code, status: httpStatusOf(error) });
+  if (!rule) return error;
+  const code = rule.code ?? error.code;
+  // A custom code says nothing of itself, so the error keeps what was known about it.
+  const base = code !== error.code && isBuiltInCode(code) ? undefined : error;
+  const options = {
+    category: rule.category ?? base?.category,
+    statusCode: rule.httpStatus ?? base?.statusCode,
+    recoverySuggestions: rule.recoverySuggestions ?? base?.recoverySuggestions,
+    details: error.details,
+    stepId: error.stepId,
+    cause: originalOf(error),
+  };
+  const upstream = facts.upstream && base !== undefined && rule.httpStatus === undefined;
+  const ruled = createError(code, error.message, options, { ...facts, upstream, mapped: true, ruled: true });
+  if (base && rule.category === undefined) ruled.retryable = error.retryable;
+  ruled.attempts = error.attempts;
+  return ruled;
+}
+
+function messageOf(thrown: unknown): string {
+  if (typeof thrown === 'string' && thrown !== '') return redact(thrown);
+  const object = asThrown(thrown);
+  if (!object) return `The operation threw ${typeof thrown === 'function' ? 'a function' : redact(String(thrown) || '""')}`;
+  // Only the message: the rest of an object may be a body.
+  const text = object.message || asThrown(membersOf(object)?.[0])?.message || object.code || object.name;
+  return typeof text === 'string' ? redact(text) : 'The operation threw an object without a message';
+}
+
+/**
+ * Classifies any thrown value by the built-in mapping; the value becomes the `cause`. An OpcodeError stays itself.
+ *
+ * @example
+ * toOpcodeError(Object.assign(new Error('refused'), { code: 'ECONNREFUSED' })).code; // 'NETWORK_ERROR'
+ */
+export function toOpcodeError(thrown: unknown): OpcodeError {
+  return mapError(thrown);
+}

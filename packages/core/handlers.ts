@@ -1,0 +1,56 @@
+import { OpcodeError } from './errors/opcode-error.js';
+import type { CallContext } from './pipeline/contract.js';
+
+/**
+ * A function that the config names. `fallback.handler` and `retry.check` are given the error and the call's context.
+ * `scope` and `rate_limit.key` are given the request, whose type you state, and the context.
+ *
+ * @example
+ * const handlers: Handlers = {
+ *   emptyList: (error, context) => ({ items: [], reason: error.code }),
+ *   userId: (request: Request) => request.get('x-user-id'),
+ * };
+ */
+export type Handler = ((error: OpcodeError, context: CallContext) => unknown) | CallableFunction;
+export type Handlers = Readonly<Record<string, Handler>>;
+
+type AnyHandler = (subject: unknown, context: CallContext) => unknown;
+
+export class HandlerRegistry {
+  readonly #handlers: ReadonlyMap<string, Handler>;
+
+  constructor(handlers: Handlers = {}) {
+    this.#handlers = new Map(Object.entries(handlers));
+    for (const [name, handler] of this.#handlers) {
+      if (typeof handler !== 'function') {
+        throw new OpcodeError('CONFIG_ERROR', `handlers.${name} must be a function, but is ${typeof handler}`);
+      }
+    }
+  }
+
+  get names(): ReadonlySet<string> {
+    return new Set(this.#handlers.keys());
+  }
+
+  get(name: string): AnyHandler {
+    const handler = this.#handlers.get(name);
+    if (!handler) throw new OpcodeError('CONFIG_ERROR', `Unknown handler "${name}": pass it in the handlers option`);
+    return handler as AnyHandler;
+  }
+
+  /** Anything vague, such as nothing or an object, would put different callers into one scope. */
+  identifyCaller(name: string, context: CallContext): string {
+    const caller = this.get(name)(context.request ?? context, context);
+    if (isIdentifier(caller)) return String(caller);
+    if (caller instanceof Promise) caller.catch(() => {});
+    throw new OpcodeError(
+      'CONFIG_ERROR',
+      `The scope handler "${name}" did not identify the caller of ${context.target}: it must return a string or a ` +
+        'number, synchronously. Authenticate the request before the policy runs.',
+    );
+  }
+}
+
+export function isIdentifier(value: unknown): value is string | number | bigint {
+  return typeof value === 'string' ? value !== '' : typeof value === 'bigint' || Number.isFinite(value);
+}

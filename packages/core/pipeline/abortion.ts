@@ -1,0 +1,55 @@
+import { createError } from '../errors/facts.js';
+import type { OpcodeError } from '../errors/opcode-error.js';
+import type { CallHandle } from './contract.js';
+
+/** Everything that must hear of an attempt's abort. Most attempts have nothing, and never make one. */
+export class Abortion {
+  reason: OpcodeError | undefined;
+  #controller: AbortController | undefined;
+  #listener: ((reason: OpcodeError) => void) | undefined;
+  #innerCalls: Set<CallHandle> | undefined;
+
+  get signal(): AbortSignal {
+    if (!this.#controller) {
+      this.#controller = new AbortController();
+      if (this.reason) this.#controller.abort(this.reason);
+    }
+    return this.#controller.signal;
+  }
+
+  listen(listener: (reason: OpcodeError) => void): void {
+    if (this.reason) listener(this.reason);
+    else this.#listener = listener;
+  }
+
+  adopt(call: CallHandle): void {
+    this.#innerCalls ??= new Set();
+    this.#innerCalls.add(call);
+  }
+
+  disown(call: CallHandle): void {
+    this.#innerCalls?.delete(call);
+  }
+
+  abort(reason: OpcodeError): void {
+    const listener = this.#listener;
+    const innerCalls = this.#innerCalls;
+    this.reason = reason;
+    this.letGo();
+    for (const call of innerCalls ?? []) call.cancel(reason);
+    listener?.(reason);
+    this.#controller?.abort(reason);
+  }
+
+  /** The attempt ended without an abort, so the calls that outlive it are left alone. */
+  letGo(): void {
+    this.#listener = undefined;
+    this.#innerCalls = undefined;
+  }
+}
+
+export function cancelledError(reason: unknown, message = 'The call was cancelled'): OpcodeError {
+  const error = createError('CANCELLED', message, { cause: reason }, { mapped: reason !== undefined });
+  error.retryable = false;
+  return error;
+}

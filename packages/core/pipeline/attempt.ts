@@ -1,0 +1,293 @@
+import { causeChain } from '../errors/cause-chain.js';
+import { originalOf } from '../errors/facts.js';
+import { mapError, rewrap } from '../errors/mapping.js';
+import type { OpcodeError } from '../errors/opcode-error.js';
+import type { Bulkhead } from '../policies/bulkhead/bulkhead.js';
+import { runWithChaos } from '../policies/chaos/chaos.js';
+import type { Breaker, Verdict } from '../policies/circuit-breaker/breaker.js';
+import { verdictOn } from '../policies/circuit-breaker/breaker-gate.js';
+import { armAttempt, attemptIsDue, attemptLimit } from '../policies/timeout/timeouts.js';
+import type { Alarm } from '../time/clock.js';
+import { Abortion } from './abortion.js';
+import type { Call } from './call.js';
+import { attemptStorage, UserContext } from './context.js';
+import type { AttemptContext, AttemptHandle } from './contract.js';
+
+/** A server that was sent our deadline gives up this much before it, by its own clock. */
+const DEADLINE_TOLERANCE_MS = 50;
+
+/** One attempt of a call: it passes the gates, runs the work, and has exactly one outcome. */
+export class Attempt implements AttemptHandle, Alarm {
+  readonly call: Call;
+  readonly number: number;
+  /** When it passed its latest gate; the attempt timeout does not cover queueing. */
+  startedAt: number;
+  settled = false;
+  succeeded = false;
+  timedOut = false;
+  /** A gate turned it away. */
+  refused = false;
+  notRun = false;
+  /** The next of the call's running attempts, of which only a hedged call has several. */
+  sibling: Attempt | undefined = undefined;
+
+  dueAt = 0.5;
+  order = 0;
+  position = -1;
+  limitMs: number;
+  lastHeartbeatAt: number;
+  extended = false;
+
+  /** Set by whatever it waits in. */
+  leaveQueue: (() => void) | undefined = undefined;
+  permit: Bulkhead | undefined = undefined;
+  breaker: Breaker | undefined = undefined;
+  breakerGeneration = 0;
+  isProbe = false;
+  /** The failure of a call inside it that rethrew its original, under `map_errors: false`. */
+  unmappedFailure: OpcodeError | undefined = undefined;
+
+  #nextGate = 0;
+  /** The work itself, and each `hold()`. */
+  #holds = 0;
+  #abortion: Abortion | undefined = undefined;
+  #context: AttemptContext | undefined = undefined;
+  #sharedDeadline: number | undefined = undefined;
+
+  constructor(call: Call, number: number, now: number) {
+    this.call = call;
+    this.number = number;
+    this.startedAt = now;
+    this.lastHeartbeatAt = now;
+    this.limitMs = attemptLimit(call.parts.policy.timeout, number);
+  }
+
+  get context(): AttemptContext {
+    this.#context ??= new UserContext(this);
+    return this.#context;
+  }
+
+  get abortion(): Abortion {
+    this.#abortion ??= new Abortion();
+    return this.#abortion;
+  }
+
+  get working(): boolean {
+    return this.#holds > 0;
+  }
+
+  /** False for background work that has outlived it. */
+  get isCurrent(): boolean {
+    return this.#holds > 0 || !this.settled;
+  }
+
+  passGates(): void {
+    const { gates, policy } = this.call.parts;
+    while (this.#nextGate < gates.length) {
+      if (!gates[this.#nextGate++]?.enter(this)) return;
+    }
+    armAttempt(this);
+    if (policy.chaos) runWithChaos(this, policy.chaos);
+    else this.runWork();
+  }
+
+  /** Goes on from the gate that it waited at. */
+  proceed(): void {
+    this.#stopQueueing();
+    this.call.inScope(() => {
+      if (this.#resumeNow()) this.passGates();
+    });
+  }
+
+  /** Waits at a gate for a promise that never rejects; `decide` then answers as the gate's `enter` would. */
+  waitFor<Value>(promise: Promise<Value>, decide: (value: Value) => boolean): void {
+    void promise.then((value) => {
+      if (this.#resumeNow() && decide(value)) this.passGates();
+    });
+  }
+
+  runWork(): void {
+    // A listener for one of the events on the way here may have cancelled the call.
+    if (this.settled) return;
+    const { call } = this;
+    this.#holds++;
+    let result: unknown;
+    try {
+      call.workStarted();
+      result = call.parts.policy.propagateContext ? attemptStorage.run(this, invoke, this) : invoke(this);
+    } catch (thrown) {
+      this.#workFailed(thrown);
+      return;
+    }
+    if (result instanceof Promise) result.then(this.#workSucceeded.bind(this), this.#workFailed.bind(this));
+    else this.#workSucceeded(result);
+  }
+
+  refuse(error: OpcodeError): void {
+    this.refused = true;
+    this.notRun = true;
+    this.fail(error);
+  }
+
+  fail(error: OpcodeError): void {
+    if (this.settled) return;
+    const now = this.refused ? this.startedAt : this.call.timeline.now();
+    this.#settle(this.refused ? 'neutral' : this.#verdictOn(error, now), now);
+    this.#abortion?.letGo();
+    this.call.attemptFailed(this, error, now);
+  }
+
+  timeOut(error: OpcodeError): void {
+    if (this.settled) return;
+    this.timedOut = true;
+    this.call.attemptFailed(this, error, this.abandon(error, 'failure'));
+  }
+
+  /** Ends it from outside, while its work may run on. Returns the time. */
+  abandon(reason: OpcodeError, verdict: Verdict): number {
+    const now = this.call.timeline.now();
+    if (this.settled) return now;
+    // Only a request that has not left is sure not to run, and time spent queueing is no fault of the target.
+    const queued = this.#holds === 0 && this.position < 0 && !this.timedOut;
+    this.notRun = queued;
+    this.#settle(queued ? 'neutral' : verdict, now);
+    if (this.call.options.shielded) this.#abortion?.letGo();
+    else this.abortion.abort(reason);
+    return now;
+  }
+
+  ring(): void {
+    this.call.inScope(() => attemptIsDue(this));
+  }
+
+  heartbeat(): void {
+    this.lastHeartbeatAt = this.call.timeline.now();
+  }
+
+  onAbort(listener: (reason: OpcodeError) => void): void {
+    if (!this.settled || this.#abortion?.reason) this.abortion.listen(listener);
+  }
+
+  timeLeftMs(): number {
+    const own = this.deadline();
+    let inherited = this.call.deadlineIsCallers ? this.call.deadline : Number.POSITIVE_INFINITY;
+    for (let outer = this.call.parent; outer && !outer.settled; outer = outer.call.parent) {
+      // The work of a shielded call goes on past its limits, and so do the calls that it makes.
+      if (outer.call.options.shielded) break;
+      inherited = Math.min(inherited, outer.deadline());
+    }
+    if (inherited <= own) this.#sharedDeadline = inherited;
+    return Math.max(Math.min(own, inherited) - this.call.timeline.now(), 0);
+  }
+
+  markNotRun(): void {
+    if (!this.settled) this.notRun = true;
+  }
+
+  commit(): void {
+    if (this.call.concluded) return;
+    this.call.committed = true;
+    this.call.stopTimeouts();
+  }
+
+  hold(): () => void {
+    if (this.#holds === 0) return () => {};
+    let held = true;
+    this.#holds++;
+    return () => {
+      if (held) this.#release();
+      held = false;
+    };
+  }
+
+  remember(snapshot: unknown): void {
+    this.call.remember(snapshot);
+  }
+
+  deadline(): number {
+    const { call } = this;
+    if (call.timeoutsStopped) return Number.POSITIVE_INFINITY;
+    const { onTimeout, extendBy } = call.parts.policy.timeout;
+    const mayExtend = onTimeout === 'extend_timeout' && !this.extended && !this.isProbe;
+    return Math.min(this.startedAt + this.limitMs * (mayExtend ? extendBy : 1), call.deadline);
+  }
+
+  /** False if it has ended meanwhile, or ends now because the call's time ran out before the timer could say so. */
+  #resumeNow(): boolean {
+    if (this.settled) return false;
+    this.startedAt = this.call.timeline.now();
+    this.lastHeartbeatAt = this.startedAt;
+    if (this.startedAt >= this.call.deadline) this.call.ring();
+    return !this.settled;
+  }
+
+  #workSucceeded(result: unknown): void {
+    if (!this.settled) {
+      const now = this.call.timeline.now();
+      this.succeeded = true;
+      this.#settle('success', now);
+      this.#abortion?.letGo();
+      this.call.attemptSucceeded(result, now);
+    }
+    this.#release();
+  }
+
+  #workFailed(thrown: unknown): void {
+    if (!this.settled) this.fail(this.#recognise(thrown) ?? mapError(thrown, this.call.parts.policy.errors));
+    this.#release();
+  }
+
+  /** An inner policy's decision to stop must hold even where it rethrew the bare original. */
+  #recognise(thrown: unknown): OpcodeError | undefined {
+    const inner = this.unmappedFailure;
+    if (!inner) return undefined;
+    const original = originalOf(inner);
+    if (thrown === original) return inner;
+    try {
+      return causeChain(thrown).includes(original as object) ? rewrap(inner, thrown) : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  #verdictOn(error: OpcodeError, now: number): Verdict {
+    const deadline = this.#sharedDeadline;
+    const ranIntoDeadline = deadline !== undefined && now >= deadline - DEADLINE_TOLERANCE_MS;
+    return ranIntoDeadline && error.code === 'TIMEOUT_ERROR' ? 'neutral' : verdictOn(error);
+  }
+
+  #settle(verdict: Verdict, now: number): void {
+    this.settled = true;
+    this.call.timeline.remove(this);
+    this.#stopQueueing();
+    this.breaker?.record(this.breakerGeneration, verdict, now - this.startedAt, now);
+    if (this.#holds === 0) this.#returnPermit();
+  }
+
+  #stopQueueing(): void {
+    const leave = this.leaveQueue;
+    if (!leave) return;
+    this.leaveQueue = undefined;
+    leave();
+  }
+
+  #release(): void {
+    if (--this.#holds > 0) return;
+    this.#returnPermit();
+    this.unmappedFailure = undefined;
+    this.call.workEnded();
+  }
+
+  #returnPermit(): void {
+    const { permit } = this;
+    if (!permit) return;
+    this.permit = undefined;
+    permit.release();
+  }
+}
+
+function invoke(attempt: Attempt): unknown {
+  const result = attempt.call.work(attempt);
+  // Here, inside the attempt's context, because a query builder's `then` is what starts its work.
+  return typeof (result as PromiseLike<unknown> | undefined)?.then === 'function' ? Promise.resolve(result) : result;
+}

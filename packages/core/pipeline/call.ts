@@ -1,0 +1,363 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { RetrySettings } from '../config/resolved.js';
+import { amendError, factsOf, isCancellation, originalOf } from '../errors/facts.js';
+import { mapError } from '../errors/mapping.js';
+import type { AttemptRecord, OpcodeError } from '../errors/opcode-error.js';
+import { markStopped } from '../errors/stop.js';
+import type { CallEvent } from '../events/events.js';
+import type { Verdict } from '../policies/circuit-breaker/breaker.js';
+import { fallBack } from '../policies/fallback/fallback.js';
+import { Hedger } from '../policies/hedge/hedger.js';
+import { claimKey } from '../policies/idempotency/claim-key.js';
+import { finalError } from '../policies/retry/decision.js';
+import { RetryLoop } from '../policies/retry/retry-loop.js';
+import { reportTimeout } from '../policies/timeout/timeouts.js';
+import { type Alarm, after, type Timer, timeline } from '../time/clock.js';
+import { cancelledError } from './abortion.js';
+import { Attempt } from './attempt.js';
+import { unwatchSignal, watchSignal } from './caller-signal.js';
+import { attemptStorage } from './context.js';
+import type { CallContext, CallHandle, CallOptions, CallReceiver, KeyClaim, Work } from './contract.js';
+import { withAttempt } from './history.js';
+import type { Parts } from './parts.js';
+import { announceWrite, stillMatters, type WriteLog } from './writes.js';
+
+const RELEASED_OPTIONS: CallOptions<unknown> = { kind: 'function', target: '', idempotent: true };
+const releasedWork = (): void => {};
+
+/** The state of one call, from its start to the one outcome that its receiver gets. Its alarm is the total timeout. */
+export class Call implements CallHandle, Alarm {
+  readonly parts: Parts;
+  readonly target: string;
+  readonly timeline = timeline();
+  readonly startedAt = this.timeline.now();
+  /** What the user said, for this call or in the policy; `undefined` leaves it to the nature of the call. */
+  readonly declaredIdempotent: boolean | undefined;
+  readonly cacheKey: string | undefined;
+  work: Work<unknown>;
+  options: CallOptions<unknown>;
+  /** The attempt of another call that this one runs inside. */
+  parent: Attempt | undefined = undefined;
+
+  dueAt = 0.5;
+  order = 0;
+  position = -1;
+  deadline = Number.POSITIVE_INFINITY;
+  deadlineIsCallers = false;
+  timeoutsStopped = false;
+
+  attemptCount = 0;
+  history: readonly AttemptRecord[] | undefined = undefined;
+  /** Its own outcome is known, though a fallback may still be running. */
+  concluded = false;
+  concludedAt = 0.5;
+  committed = false;
+  /** The operation may have gone through, and even an idempotent call must not simply try again. */
+  inDoubt = false;
+  writes: WriteLog | undefined = undefined;
+  /** An idempotency key that no work has used yet. */
+  unusedClaim: KeyClaim | undefined = undefined;
+
+  #receiver: CallReceiver<unknown> | undefined;
+  // Timers and queues are shared between calls; this takes their callbacks back to the caller's async context.
+  #scope: AsyncResource | undefined = new AsyncResource('OpcodeResilience');
+  #running: Attempt | undefined = undefined;
+  #workInProgress = 0;
+  #mayHaveRun = false;
+  #retractWrite: (() => void) | undefined = undefined;
+  #retryLoop: RetryLoop | undefined = undefined;
+  #hedger: Hedger | undefined = undefined;
+  #timer: Timer | undefined = undefined;
+
+  constructor(parts: Parts, work: Work<unknown>, options: CallOptions<unknown>, receiver: CallReceiver<unknown>) {
+    this.parts = parts;
+    this.target = options.target;
+    this.work = work;
+    this.options = options;
+    this.#receiver = receiver;
+    this.declaredIdempotent = options.idempotentOverride ?? parts.policy.idempotent;
+    this.cacheKey =
+      parts.lastGood && options.cacheKey !== undefined
+        ? JSON.stringify([parts.policy.name, options.kind, options.target, options.cacheKey])
+        : undefined;
+  }
+
+  get identity(): CallEvent {
+    return { policy: this.parts.policy.name, target: this.target };
+  }
+
+  get retrySettings(): RetrySettings | undefined {
+    return this.#hedger ? this.parts.hedgedRetry : this.parts.policy.retry;
+  }
+
+  /** A write is neither hedged, nor cancelled from outside, nor repeated by the calls around it. */
+  get isWrite(): boolean {
+    const { idempotent, writeId } = this.options;
+    return !(this.declaredIdempotent ?? (idempotent && writeId === undefined));
+  }
+
+  get involvesWrite(): boolean {
+    return this.isWrite || this.writes !== undefined;
+  }
+
+  get safeToRepeat(): boolean {
+    if (this.declaredIdempotent === true) return true;
+    if (this.inDoubt || (this.writes?.unproven ?? 0) > 0) return false;
+    return !this.#mayHaveRun || (this.declaredIdempotent ?? this.options.idempotent);
+  }
+
+  start(): void {
+    const { options, parts } = this;
+    const { signal, keyed, resume } = options;
+    if (signal?.aborted) return this.cancel(signal.reason);
+    if (signal) watchSignal(signal, this);
+    if (options.kind !== 'inbound') this.#joinCallAround();
+    if (parts.policy.timeout.totalMs !== undefined || options.deadlineMs !== undefined) this.#setDeadline();
+    if (this.concluded) return;
+    parts.budgets?.get(this.target).countCall(this.startedAt);
+    if (parts.policy.hedge && options.kind !== 'inbound' && !options.singleAttempt && !keyed && !this.isWrite) {
+      this.#hedger = new Hedger(this, parts.policy.hedge);
+    }
+    if (resume) {
+      this.history = resume.attempts;
+      this.attemptCount = resume.attempts.at(-1)?.number ?? 0;
+    }
+    if (keyed) void claimKey(this, keyed);
+    else if (resume && resume.waitMs > 0) this.wait(resume.waitMs, () => this.startAttempt(this.timeline.now()));
+    else this.startAttempt(this.startedAt);
+  }
+
+  startAttempt(now: number): void {
+    if (this.concluded) return;
+    if (now >= this.deadline) return this.ring();
+    const attempt = new Attempt(this, ++this.attemptCount, now);
+    attempt.sibling = this.#running;
+    this.#running = attempt;
+    this.#hedger?.attemptStarted();
+    attempt.passGates();
+  }
+
+  workStarted(): void {
+    this.#workInProgress++;
+    const claim = this.unusedClaim;
+    if (!claim) return;
+    this.unusedClaim = undefined;
+    this.options.keyed?.started(claim);
+  }
+
+  workEnded(): void {
+    this.#workInProgress--;
+    this.#releaseIfOver();
+  }
+
+  attemptSucceeded(result: unknown, now: number): void {
+    if (this.concluded) return;
+    if (this.cacheKey !== undefined && this.options.kind === 'function') this.remember(result);
+    this.succeed(result, now);
+  }
+
+  attemptFailed(attempt: Attempt, error: OpcodeError, now: number): void {
+    if (this.concluded) return;
+    this.#recordFailure(attempt, error, now);
+    // Two runs at once under one key are what the key is there to prevent.
+    if (attempt.timedOut && this.options.keyed) this.inDoubt = true;
+    this.#forget(attempt);
+    if (this.#running && this.#hedger?.outlasts(error)) return;
+    if (this.#running || !this.retrySettings || error.code === 'CIRCUIT_OPEN') return this.fail(finalError(this, error));
+    this.#hedger?.stop();
+    this.#retryLoop ??= new RetryLoop(this);
+    this.#retryLoop.attemptFailed(attempt, error);
+  }
+
+  succeed(result: unknown, now: number): void {
+    if (this.concluded) return;
+    this.#conclude(now);
+    const { metrics, events } = this.parts;
+    metrics?.series(this.target).succeeded(now, now - this.startedAt, this.attemptCount);
+    if (this.history) events.emit('retry_succeeded', { ...this.identity, attempts: this.attemptCount });
+    this.options.keyed?.concluded?.({ result });
+    this.#takeReceiver()?.resolve(result);
+  }
+
+  succeedByCheck(result: unknown): void {
+    const { fromCheck } = this.options;
+    try {
+      this.succeed(fromCheck ? fromCheck(result) : result, this.timeline.now());
+    } catch (thrown) {
+      this.failWith(thrown);
+    }
+  }
+
+  /** `retry.check` found that nothing went through. */
+  clearDoubt(): void {
+    this.inDoubt = false;
+    this.#mayHaveRun = false;
+    this.writes = this.writes?.cleared();
+  }
+
+  failWith(thrown: unknown): void {
+    this.fail(mapError(thrown));
+  }
+
+  fail(failure: OpcodeError): void {
+    if (this.concluded) return;
+    const now = this.timeline.now();
+    this.#conclude(now);
+    if (!this.#mayHaveRun) this.#retractWrite?.();
+    const error = this.withHistory(failure);
+    const { metrics, events, policy } = this.parts;
+    const durationMs = now - this.startedAt;
+    metrics?.series(this.target).failed(now, durationMs, this.attemptCount, error);
+    if (events.hasListeners('call_failed') && !isCancellation(error)) {
+      events.emit('call_failed', { ...this.identity, error, durationMs });
+    }
+    this.options.keyed?.concluded?.({ error });
+    const fallback = this.#receiver && (policy.fallback || this.options.fallbackHandler) && fallBack(this, error);
+    if (!fallback) return this.#reject(error);
+    fallback.then(
+      (result) => this.#takeReceiver()?.resolve(result),
+      (withBoth: OpcodeError) => this.#reject(withBoth),
+    );
+  }
+
+  cancel(reason?: unknown): void {
+    if (!this.#receiver) return;
+    const error = cancelledError(reason);
+    this.inScope(() => (this.concluded ? this.#reject(error) : this.#interrupt(error, 'neutral')));
+  }
+
+  ring(): void {
+    this.inScope(() => {
+      const kind = this.deadlineIsCallers ? 'deadline' : 'total';
+      const error = reportTimeout(this, kind, this.attemptCount, Math.round(this.deadline - this.startedAt));
+      this.#interrupt(error, this.deadlineIsCallers ? 'neutral' : 'failure');
+    });
+  }
+
+  stopTimeouts(): void {
+    this.timeoutsStopped = true;
+    this.deadline = Number.POSITIVE_INFINITY;
+    this.timeline.remove(this);
+    for (let attempt = this.#running; attempt; attempt = attempt.sibling) this.timeline.remove(attempt);
+  }
+
+  /** Calls back in the caller's context, unless the call concludes first. A call waits for one thing at a time. */
+  wait(delayMs: number, callback: () => void): void {
+    this.#timer = after(delayMs, () => this.inScope(callback));
+  }
+
+  stopWaiting(): void {
+    this.#timer?.cancel();
+  }
+
+  inScope(callback: () => void): void {
+    if (this.#scope) this.#scope.runInAsyncScope(callback);
+  }
+
+  handlerContext(): CallContext {
+    const { request, args, instance } = this.options;
+    return { ...this.identity, ...(request !== undefined && { request }), ...(args && { args, instance }) };
+  }
+
+  remember(result: unknown): void {
+    const { lastGood, events, policy } = this.parts;
+    if (this.cacheKey === undefined || lastGood?.remember(this.cacheKey, result)) return;
+    events.warnOnce(`fallback.last_good of "${policy.name}" cannot keep a result that structuredClone cannot copy`);
+  }
+
+  /** After a single attempt, the history of a policy inside this one says more than ours. */
+  withHistory(error: OpcodeError): OpcodeError {
+    const { history } = this;
+    if (!history || error.attempts === history) return error;
+    if (error.attempts.length > 0) return history.length > 1 ? amendError(error, { attempts: history }) : error;
+    return Reflect.set(error, 'attempts', history) ? error : amendError(error, { attempts: history });
+  }
+
+  #joinCallAround(): void {
+    const parent = attemptStorage.getStore();
+    if (!parent || !stillMatters(parent, this.startedAt)) return;
+    this.parent = parent;
+    if (this.isWrite) {
+      const announced = announceWrite(this);
+      if (typeof announced === 'function') this.#retractWrite = announced;
+      else this.fail(announced);
+    } else if (!parent.settled && this.parts.policy.propagateContext && !this.options.keyed) {
+      parent.abortion.adopt(this);
+    }
+  }
+
+  #setDeadline(): void {
+    const { totalMs = Number.POSITIVE_INFINITY } = this.parts.policy.timeout;
+    const { deadlineMs = Number.POSITIVE_INFINITY } = this.options;
+    this.deadlineIsCallers = deadlineMs < totalMs;
+    this.deadline = this.startedAt + Math.min(totalMs, deadlineMs);
+    if (!this.concluded && Number.isFinite(this.deadline)) this.timeline.add(this, this.deadline);
+  }
+
+  /** Ends the call from outside, whatever it is doing. */
+  #interrupt(error: OpcodeError, verdict: Verdict): void {
+    for (let attempt = this.#running; attempt; attempt = attempt.sibling) {
+      if (!attempt.settled) this.#recordFailure(attempt, error, attempt.abandon(error, verdict));
+    }
+    const final = finalError(this, error);
+    const gaveUp = final === error && this.attemptCount > 1 && factsOf(error).totalTimeout;
+    this.fail(gaveUp ? markStopped(error, 'out_of_time') : final);
+  }
+
+  #recordFailure(attempt: Attempt, error: OpcodeError, now: number): void {
+    if (!attempt.notRun) this.#mayHaveRun = true;
+    // A call that never got past its gates has no attempt to tell of.
+    if (attempt.refused && !this.history && error.code === 'CIRCUIT_OPEN') return;
+    this.history = withAttempt(this.history, attempt.number, error, now - attempt.startedAt);
+  }
+
+  #forget(attempt: Attempt): void {
+    if (this.#running === attempt) this.#running = attempt.sibling;
+    for (let other = this.#running; other; other = other.sibling) {
+      if (other.sibling === attempt) other.sibling = attempt.sibling;
+    }
+  }
+
+  #conclude(now: number): void {
+    this.concluded = true;
+    this.concludedAt = now;
+    this.timeline.remove(this);
+    this.#timer?.cancel();
+    this.#retryLoop?.end();
+    this.#hedger?.stop();
+    void this.unusedClaim?.release();
+    for (let attempt = this.#running; attempt; attempt = attempt.sibling) {
+      if (attempt.settled) continue;
+      attempt.abandon(cancelledError(undefined, 'Another attempt has ended the call'), 'neutral');
+      if (!attempt.notRun) this.#mayHaveRun = true;
+    }
+    this.#running = undefined;
+  }
+
+  #reject(error: OpcodeError): void {
+    const thrown = (this.options.mapErrors ?? this.parts.policy.mapErrors) ? error : originalOf(error);
+    if (thrown !== error && this.parent?.working) this.parent.unmappedFailure = error;
+    this.#takeReceiver()?.reject(thrown, error);
+  }
+
+  #takeReceiver(): CallReceiver<unknown> | undefined {
+    const receiver = this.#receiver;
+    const { signal } = this.options;
+    this.#receiver = undefined;
+    if (signal) unwatchSignal(signal, this);
+    if (this.parent && !this.parent.settled) this.parent.abortion.disown(this);
+    this.#releaseIfOver();
+    return receiver;
+  }
+
+  /** A pooled socket keeps the async context that it was opened in, and through it this call, but nothing more. */
+  #releaseIfOver(): void {
+    if (this.#receiver || this.#workInProgress > 0) return;
+    this.work = releasedWork;
+    this.options = RELEASED_OPTIONS;
+    this.parent = undefined;
+    this.#scope = undefined;
+    this.#retryLoop = undefined;
+    this.#timer = undefined;
+  }
+}

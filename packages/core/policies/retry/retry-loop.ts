@@ -1,0 +1,105 @@
+import pRetry, { type Options } from 'p-retry';
+import type { OpcodeError } from '../../errors/opcode-error.js';
+import type { Attempt } from '../../pipeline/attempt.js';
+import type { Call } from '../../pipeline/call.js';
+import { askCheck, needsCheck } from './check.js';
+import { decideRetry, finalError } from './decision.js';
+
+// p-retry only drives the loop: the decision and the wait are ours. Every option is given, since filling in a missing
+// one is most of what p-retry costs.
+const LOOP_OPTIONS: Options = {
+  retries: Number.POSITIVE_INFINITY,
+  factor: 1,
+  minTimeout: 0,
+  maxTimeout: 0,
+  maxRetryTime: Number.POSITIVE_INFINITY,
+  randomize: false,
+  onFailedAttempt: () => {},
+  shouldRetry: () => true,
+  shouldConsumeRetry: () => true,
+};
+
+/** Retries without a wait would starve the event loop, so every so many of them wait a millisecond. */
+const ATTEMPTS_BETWEEN_PAUSES = 16;
+
+/** Takes a call over from its first failure. Each round is a wait and an attempt, and rejects to ask for another. */
+export class RetryLoop {
+  readonly #call: Call;
+  #delayMs = 0;
+  #wakeAt = 0;
+  #lastError: OpcodeError | undefined;
+  #round: { resolve(): void; reject(error: OpcodeError): void } | undefined;
+
+  constructor(call: Call) {
+    this.#call = call;
+  }
+
+  attemptFailed(attempt: Attempt, error: OpcodeError): void {
+    const call = this.#call;
+    const check = call.parts.policy.retry?.check;
+    if (check === undefined || attempt.notRun || call.committed || !needsCheck(error)) {
+      this.#decide(attempt, error);
+      return;
+    }
+    askCheck(call, check, error, (verdict) => {
+      if (verdict?.done) return call.succeedByCheck(verdict.result);
+      if (verdict) call.clearDoubt();
+      else call.inDoubt = true;
+      this.#decide(attempt, error);
+    });
+  }
+
+  /** The call has its outcome. */
+  end(): void {
+    this.#round?.resolve();
+  }
+
+  #decide(attempt: Attempt, error: OpcodeError): void {
+    const call = this.#call;
+    const decision = decideRetry(call, attempt, error, this.#delayMs);
+    if (typeof decision !== 'number') {
+      call.fail(decision);
+      return;
+    }
+    this.#delayMs = decision;
+    this.#wakeAt = call.timeline.now() + decision;
+    this.#lastError = error;
+    const { policy, target } = call.identity;
+    call.parts.events.emit('retry', { policy, target, attempt: call.attemptCount, delayMs: decision, error });
+    if (this.#round) this.#round.reject(error);
+    else void pRetry(() => this.#nextRound(), LOOP_OPTIONS);
+  }
+
+  #nextRound(): Promise<void> | undefined {
+    const call = this.#call;
+    if (call.concluded) return undefined;
+    return new Promise((resolve, reject) => {
+      this.#round = { resolve, reject };
+      const { beforeWait } = call.options;
+      const prepared = beforeWait
+        ? new Promise((done) => done(beforeWait(call.history ?? [], this.#delayMs)))
+        : Promise.resolve();
+      prepared.then(
+        () => this.#wait(),
+        (thrown: unknown) => call.failWith(thrown),
+      );
+    });
+  }
+
+  #wait(): void {
+    const call = this.#call;
+    if (call.concluded) return;
+    const shortest = call.attemptCount % ATTEMPTS_BETWEEN_PAUSES === 0 ? 1 : 0;
+    const left = this.#delayMs === 0 ? 0 : this.#wakeAt - call.timeline.now();
+    const waitMs = Math.max(left, shortest);
+    if (waitMs > 0) call.wait(waitMs, () => this.#attempt());
+    else this.#attempt();
+  }
+
+  #attempt(): void {
+    const call = this.#call;
+    // What was left of the failed attempt may have begun a write during the wait.
+    if (call.safeToRepeat) call.startAttempt(call.timeline.now());
+    else call.fail(finalError(call, this.#lastError as OpcodeError));
+  }
+}
