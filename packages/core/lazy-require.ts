@@ -11,7 +11,9 @@ export function requireOptional<Module>(name: string, neededFor: string): Module
   try {
     createRequire(import.meta.url).resolve(name);
   } catch (cause) {
-    throw new OpcodeError('CONFIG_ERROR', `${neededFor} needs the package "${name}". Run: npm install ${name}`, { cause });
+    throw new OpcodeError('CONFIG_ERROR', `${neededFor} needs the package "${name}". Run: npm install ${name}`, {
+      cause,
+    });
   }
   return requireLazily<Module>(name);
 }

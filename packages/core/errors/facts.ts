@@ -114,3 +114,9 @@ export function isPassing(error: OpcodeError): boolean {
 export function originalOf(error: OpcodeError): unknown {
   return factsOf(error).mapped ? error.cause : error;
 }
+
+/** Blames a dependency for the error, unless a rule of the user's has said what it means. */
+export function asUpstream(error: OpcodeError): OpcodeError {
+  const { upstream, ruled } = factsOf(error);
+  return upstream || ruled || isCancellation(error) ? error : amendError(error, {}, { upstream: true });
+}

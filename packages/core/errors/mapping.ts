@@ -119,7 +119,8 @@ function applyRules(error: OpcodeError, thrown: unknown, rules: readonly ErrorRu
 function messageOf(thrown: unknown): string {
   if (typeof thrown === 'string' && thrown !== '') return redact(thrown);
   const object = asThrown(thrown);
-  if (!object) return `The operation threw ${typeof thrown === 'function' ? 'a function' : redact(String(thrown) || '""')}`;
+  if (!object)
+    return `The operation threw ${typeof thrown === 'function' ? 'a function' : redact(String(thrown) || '""')}`;
   // Only the message: the rest of an object may be a body.
   const text = object.message || asThrown(membersOf(object)?.[0])?.message || object.code || object.name;
   return typeof text === 'string' ? redact(text) : 'The operation threw an object without a message';

@@ -74,6 +74,8 @@ export class OpcodeError extends Error {
 
 Object.defineProperties(OpcodeError.prototype, {
   name: { value: 'OpcodeError', writable: true, configurable: true },
+  // NestJS sends the message of any error with a `statusCode` to the client, unless it has this.
+  expose: { value: false, writable: true, configurable: true },
   [MARKER]: { value: true },
 });
 Object.defineProperty(OpcodeError, Symbol.hasInstance, {

@@ -40,6 +40,8 @@ export function shortStack(error: Error): { stack: string; truncated: boolean } 
     // A character that is cut in two decodes as U+FFFD.
     stack: bytes.toString('utf8', 0, MAX_STACK_BYTES).replace(/\uFFFD$/, ''),
     truncated:
-      lines.length > kept.length || bytes.length > MAX_STACK_BYTES || kept.some((line) => line.length > MAX_TEXT_LENGTH),
+      lines.length > kept.length ||
+      bytes.length > MAX_STACK_BYTES ||
+      kept.some((line) => line.length > MAX_TEXT_LENGTH),
   };
 }

@@ -1,6 +1,6 @@
 import { mapError } from '../errors/mapping.js';
-import { LOG_LINES, logFields } from './log-lines.js';
 import type { EventName, Listener, ResilienceEvents } from './events.js';
+import { LOG_LINES, logFields } from './log-lines.js';
 import type { LogFields, Logger, LogLevel } from './logger.js';
 
 const MAX_REMEMBERED_WARNINGS = 1000;

@@ -76,9 +76,9 @@ export class Attempt implements AttemptHandle, Alarm {
     return this.#holds > 0;
   }
 
-  /** False for background work that has outlived it. */
+  /** False for background work that has outlived its success. */
   get isCurrent(): boolean {
-    return this.#holds > 0 || !this.settled;
+    return this.#holds > 0 || !this.succeeded;
   }
 
   passGates(): void {
@@ -187,7 +187,7 @@ export class Attempt implements AttemptHandle, Alarm {
   commit(): void {
     if (this.call.concluded) return;
     this.call.committed = true;
-    this.call.stopTimeouts();
+    this.call.liftTimeouts();
   }
 
   hold(): () => void {

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { RetrySettings } from '../config/resolved.js';
-import { amendError, factsOf, isCancellation, originalOf } from '../errors/facts.js';
+import { amendError, asUpstream, factsOf, isCancellation, originalOf } from '../errors/facts.js';
 import { mapError } from '../errors/mapping.js';
 import type { AttemptRecord, OpcodeError } from '../errors/opcode-error.js';
 import { markStopped } from '../errors/stop.js';
@@ -64,6 +64,7 @@ export class Call implements CallHandle, Alarm {
   #running: Attempt | undefined = undefined;
   #workInProgress = 0;
   #mayHaveRun = false;
+  #counted = true;
   #retractWrite: (() => void) | undefined = undefined;
   #retryLoop: RetryLoop | undefined = undefined;
   #hedger: Hedger | undefined = undefined;
@@ -163,7 +164,8 @@ export class Call implements CallHandle, Alarm {
     if (attempt.timedOut && this.options.keyed) this.inDoubt = true;
     this.#forget(attempt);
     if (this.#running && this.#hedger?.outlasts(error)) return;
-    if (this.#running || !this.retrySettings || error.code === 'CIRCUIT_OPEN') return this.fail(finalError(this, error));
+    if (this.#running || !this.retrySettings || error.code === 'CIRCUIT_OPEN')
+      return this.fail(finalError(this, error));
     this.#hedger?.stop();
     this.#retryLoop ??= new RetryLoop(this);
     this.#retryLoop.attemptFailed(attempt, error);
@@ -173,7 +175,7 @@ export class Call implements CallHandle, Alarm {
     if (this.concluded) return;
     this.#conclude(now);
     const { metrics, events } = this.parts;
-    metrics?.series(this.target).succeeded(now, now - this.startedAt, this.attemptCount);
+    if (this.#counted) metrics?.series(this.target).succeeded(now, now - this.startedAt, this.attemptCount);
     if (this.history) events.emit('retry_succeeded', { ...this.identity, attempts: this.attemptCount });
     this.options.keyed?.concluded?.({ result });
     this.#takeReceiver()?.resolve(result);
@@ -204,11 +206,11 @@ export class Call implements CallHandle, Alarm {
     const now = this.timeline.now();
     this.#conclude(now);
     if (!this.#mayHaveRun) this.#retractWrite?.();
-    const error = this.withHistory(failure);
+    const error = this.withHistory(this.options.kind === 'outbound' ? asUpstream(failure) : failure);
     const { metrics, events, policy } = this.parts;
     const durationMs = now - this.startedAt;
-    metrics?.series(this.target).failed(now, durationMs, this.attemptCount, error);
-    if (events.hasListeners('call_failed') && !isCancellation(error)) {
+    if (this.#counted) metrics?.series(this.target).failed(now, durationMs, this.attemptCount, error);
+    if (this.#counted && events.hasListeners('call_failed') && !isCancellation(error)) {
       events.emit('call_failed', { ...this.identity, error, durationMs });
     }
     this.options.keyed?.concluded?.({ error });
@@ -235,6 +237,11 @@ export class Call implements CallHandle, Alarm {
   }
 
   stopTimeouts(): void {
+    this.#counted = false;
+    this.liftTimeouts();
+  }
+
+  liftTimeouts(): void {
     this.timeoutsStopped = true;
     this.deadline = Number.POSITIVE_INFINITY;
     this.timeline.remove(this);

@@ -147,7 +147,7 @@ export interface CallReceiver<Result> {
 export interface CallHandle {
   /** Ends the call with CANCELLED, as the caller's signal would. */
   cancel(reason?: unknown): void;
-  /** Lifts every timeout of the call, for when a closer policy takes over. */
+  /** Lifts every timeout of the call and leaves it out of the metrics, for when a closer policy takes over. */
   stopTimeouts(): void;
 }
 

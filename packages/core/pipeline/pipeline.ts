@@ -25,7 +25,12 @@ export class ComposedPipeline implements Pipeline {
     return call;
   }
 
-  runKeyed<Result>(work: Work<Result>, options: CallOptions<Result>, key: string, scope = options.target): Promise<Result> {
+  runKeyed<Result>(
+    work: Work<Result>,
+    options: CallOptions<Result>,
+    key: string,
+    scope = options.target,
+  ): Promise<Result> {
     return new KeyedFunction<Result>(this, key, scope).run(work, options);
   }
 }

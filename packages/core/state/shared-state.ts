@@ -88,7 +88,8 @@ export class SharedState {
     if (settings.shared && this.#store) this.#fleet ??= new Fleet(this.#store.breakers);
     const fleet = settings.shared ? this.#fleet : undefined;
     const id = stateId(policy, 'circuitBreaker');
-    const create = (target: string): Breaker => new Breaker({ policy: name, target }, settings, this.#events, fleet?.channel);
+    const create = (target: string): Breaker =>
+      new Breaker({ policy: name, target }, settings, this.#events, fleet?.channel);
     const group = this.#breakers.group(id, create);
     fleet?.join(id, name, group);
     return new BreakerGate(settings, group, fleet);
@@ -99,7 +100,8 @@ export class SharedState {
     if (!settings) return undefined;
     const id = stateId(policy, 'rateLimit');
     const limiter =
-      this.#rateLimiters.get(id) ?? new RateLimiter(settings, this.#store?.rateCounter(name, settings.limit, settings.perMs));
+      this.#rateLimiters.get(id) ??
+      new RateLimiter(settings, this.#store?.rateCounter(name, settings.limit, settings.perMs));
     this.#rateLimiters.set(id, limiter);
     return limiter;
   }

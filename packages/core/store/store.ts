@@ -54,6 +54,8 @@ export interface SharedStore {
 export interface StoreHealthListener {
   unavailable(error: OpcodeError): void;
   recovered(): void;
+  /** For a setting of the store that endangers its records. */
+  warning(message: string): void;
 }
 
 /** What `redisStore()` returns, and the `store` option takes. */

@@ -91,7 +91,12 @@ function refuse(attempt: Attempt, reason: 'full' | 'queue_timeout'): void {
   const { call } = attempt;
   const problem = reason === 'full' ? 'is full' : 'had no room within queue_timeout';
   const details = call.options.kind === 'inbound' ? { reason, retry_after_ms: BULKHEAD_RETRY_AFTER_MS } : { reason };
-  const error = createError('BULKHEAD_FULL', `The bulkhead for ${call.target} ${problem}`, { details }, { rejection: true });
+  const error = createError(
+    'BULKHEAD_FULL',
+    `The bulkhead for ${call.target} ${problem}`,
+    { details },
+    { rejection: true },
+  );
   call.parts.events.emit('bulkhead_rejected', { ...call.identity, reason, error });
   attempt.refuse(error);
 }

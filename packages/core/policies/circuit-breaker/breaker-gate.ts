@@ -16,6 +16,8 @@ const PROBE_DENIAL_MS = 250;
 
 export function verdictOn(error: OpcodeError): Verdict {
   const { rejection, callerDeadline } = factsOf(error);
+  // A server that is still working on our first request is healthy.
+  if (error.code === 'IDEMPOTENCY_IN_PROGRESS') return 'neutral';
   return isPassing(error) && !rejection && !callerDeadline ? 'failure' : 'neutral';
 }
 
@@ -61,7 +63,8 @@ export class BreakerGate implements Gate {
     attempt.breaker = breaker;
     attempt.breakerGeneration = generation;
     attempt.isProbe = true;
-    attempt.limitMs = probeTimeoutMs ?? (Number.isFinite(attempt.limitMs) ? attempt.limitMs : PROBE_LIMIT_WITHOUT_TIMEOUT_MS);
+    attempt.limitMs =
+      probeTimeoutMs ?? (Number.isFinite(attempt.limitMs) ? attempt.limitMs : PROBE_LIMIT_WITHOUT_TIMEOUT_MS);
     if (!channel) return true;
 
     // The lease frees the probe of a process that dies. Without the store, each process probes for itself.

@@ -74,7 +74,12 @@ export class Breaker implements TargetState {
 
   control(): BreakerControl {
     const time = now();
-    const status = { ...this.id, state: this.#state(time), forced: this.#forced, retryAfterMs: this.cooldownLeft(time) };
+    const status = {
+      ...this.id,
+      state: this.#state(time),
+      forced: this.#forced,
+      retryAfterMs: this.cooldownLeft(time),
+    };
     // Not enumerable, so that the status compares and prints as plain data.
     return Object.defineProperties(status as BreakerControl, {
       open: { value: (): void => this.#trip('forced open', true) },

@@ -41,7 +41,9 @@ export class Fleet {
     this.#groups.set(groupId, { policy, breakers });
     for (const { id, cooldownEndsAt, forced } of this.#heardOpen.values()) {
       if (id.policy !== policy) continue;
-      breakers.get(id.target).follow({ state: 'open', remainingMs: Math.max(Math.ceil(cooldownEndsAt - now()), 0), forced });
+      breakers
+        .get(id.target)
+        .follow({ state: 'open', remainingMs: Math.max(Math.ceil(cooldownEndsAt - now()), 0), forced });
     }
   }
 

@@ -19,7 +19,9 @@ export function fallBack(call: Call, error: OpcodeError): Promise<unknown> | und
   events.emit('fallback', { ...call.identity, error, source, stale: source === 'last_good' });
   return Promise.resolve(found.value)
     .then((value) => {
-      const result = fromFallback ? fromFallback({ source, value, ageMs, error, status: policy.fallback?.status }) : value;
+      const result = fromFallback
+        ? fromFallback({ source, value, ageMs, error, status: policy.fallback?.status })
+        : value;
       if (source === 'last_good') markStale(result);
       return result;
     })

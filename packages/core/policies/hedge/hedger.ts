@@ -5,7 +5,14 @@ import type { Call } from '../../pipeline/call.js';
 import { after, type Timer } from '../../time/clock.js';
 import { spendBudget } from '../retry/decision.js';
 
-const AT_ONCE: RetrySettings = { maxAttempts: 1, backoff: 'none', delayMs: 0, maxDelayMs: 30_000, multiplier: 1, jitter: 0 };
+const AT_ONCE: RetrySettings = {
+  maxAttempts: 1,
+  backoff: 'none',
+  delayMs: 0,
+  maxDelayMs: 30_000,
+  multiplier: 1,
+  jitter: 0,
+};
 
 /** Hedges and retries share one count of attempts, so that they never multiply. */
 export function retrySettingsWhenHedged({ retry = AT_ONCE }: ResolvedPolicy, hedge: HedgeSettings): RetrySettings {

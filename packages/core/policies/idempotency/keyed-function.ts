@@ -1,5 +1,13 @@
 import { mapError } from '../../errors/mapping.js';
-import type { AttemptHandle, CallOptions, KeyClaim, KeyedCall, KeyIdentity, Pipeline, Work } from '../../pipeline/contract.js';
+import type {
+  AttemptHandle,
+  CallOptions,
+  KeyClaim,
+  KeyedCall,
+  KeyIdentity,
+  Pipeline,
+  Work,
+} from '../../pipeline/contract.js';
 import { refusal } from './ledger.js';
 import { encodeOutcome, type Outcome, replayOutcome } from './stored-outcome.js';
 

@@ -47,7 +47,8 @@ export class Ledger {
     } catch (cause) {
       throw refusal('STORE_ERROR', { cause }, `The idempotency key could not be claimed: ${mapError(cause).message}`);
     }
-    if (!first) return new Lease({ store, key, owner, record, leaseMs, ttlMs: terms.ttlMs, lost }, this.#inMemory ? 0 : holdMs);
+    if (!first)
+      return new Lease({ store, key, owner, record, leaseMs, ttlMs: terms.ttlMs, lost }, this.#inMemory ? 0 : holdMs);
     if (first.caller !== record.caller) throw refusal('IDEMPOTENCY_CALLER_MISMATCH');
     if (first.fingerprint !== record.fingerprint) throw refusal('IDEMPOTENCY_KEY_REUSED');
     if (first.payload !== undefined) return first.payload;

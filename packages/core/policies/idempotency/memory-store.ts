@@ -56,7 +56,14 @@ export class MemoryIdempotencyStore implements IdempotencyStore {
   }
 
   #put(key: string, owner: string | undefined, record: string, keepMs: number): void {
-    const entry: Entry = { owner, record, dueAt: now() + keepMs, order: 0, position: -1, ring: () => this.#delete(key) };
+    const entry: Entry = {
+      owner,
+      record,
+      dueAt: now() + keepMs,
+      order: 0,
+      position: -1,
+      ring: () => this.#delete(key),
+    };
     this.#entries.set(key, entry);
     this.#expiries.add(entry);
     this.#characters += record.length;

@@ -30,7 +30,9 @@ export function encodeOutcome(outcome: Outcome<unknown>): string {
     }
     const { code, message, category, statusCode, details, attempts } = outcome.error;
     const { upstream, stopped } = factsOf(outcome.error);
-    const text = encode({ error: { code, message, category, statusCode, details, attempts, facts: { upstream, stopped } } });
+    const text = encode({
+      error: { code, message, category, statusCode, details, attempts, facts: { upstream, stopped } },
+    });
     return text.length > MAX_RESULT_BYTES ? encode({}) : text;
   } catch {
     return encode({});

@@ -8,7 +8,12 @@ import { backoffDelay } from './backoff.js';
 import { wantsRetry } from './eligibility.js';
 
 /** After a failed attempt: the wait before the next one, or the error that ends the call. */
-export function decideRetry(call: Call, attempt: Attempt, error: OpcodeError, previousDelayMs: number): number | OpcodeError {
+export function decideRetry(
+  call: Call,
+  attempt: Attempt,
+  error: OpcodeError,
+  previousDelayMs: number,
+): number | OpcodeError {
   const retry = call.retrySettings;
   if (!retry || retry.maxAttempts === 1 || !isCandidate(call, attempt, error, retry)) return finalError(call, error);
   if (factsOf(error).serverRefused && !factsOf(error).stopped) return stop(call, error, 'server_refused');

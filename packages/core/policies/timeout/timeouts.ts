@@ -42,7 +42,11 @@ export function attemptIsDue(attempt: Attempt): void {
     attempt.extended = true;
     attempt.limitMs = Math.round(attempt.limitMs * extendBy);
     armAttempt(attempt);
-    call.parts.events.emit('timeout_extended', { ...call.identity, attempt: attempt.number, timeoutMs: attempt.limitMs });
+    call.parts.events.emit('timeout_extended', {
+      ...call.identity,
+      attempt: attempt.number,
+      timeoutMs: attempt.limitMs,
+    });
   } else {
     attempt.timeOut(reportTimeout(call, attempt.isProbe ? 'probe' : 'attempt', attempt.number, attempt.limitMs));
   }

@@ -1,0 +1,37 @@
+// What plugins may use. The package's own entry is public.ts.
+
+export * from './config/index.js';
+export * from './errors/cause-chain.js';
+export * from './errors/codes.js';
+export * from './errors/facts.js';
+export { httpError, mapError, toOpcodeError } from './errors/mapping.js';
+export * from './errors/matcher.js';
+export * from './errors/opcode-error.js';
+export * from './errors/redact.js';
+export type { ErrorRule } from './errors/rules.js';
+export type { EventBus } from './events/event-bus.js';
+export type * from './events/events.js';
+export type * from './events/logger.js';
+export { asOneLine } from './events/stderr-logger.js';
+export type * from './events/workflow-events.js';
+export type { Handler, Handlers } from './handlers.js';
+export * from './instance/default-instance.js';
+export * from './instance/instance.js';
+export { rejectUnknownOptions } from './instance/options.js';
+export * from './instance/plugin-options.js';
+export type * from './instance/types.js';
+export * from './lazy-require.js';
+export * from './metrics/index.js';
+export { currentAttempt, outsideAnyCall } from './pipeline/context.js';
+export type * from './pipeline/contract.js';
+export type * from './policies/circuit-breaker/status.js';
+export * from './policies/fallback/stale.js';
+export { retrySettingsWhenHedged } from './policies/hedge/hedger.js';
+export * from './policies/retry/backoff.js';
+export { attemptLimit } from './policies/timeout/timeouts.js';
+export type * from './runtime.js';
+export * from './state/digest.js';
+export * from './state/process-wide.js';
+export * from './state/queue.js';
+export type * from './store/store.js';
+export * from './time/clock.js';

@@ -1,0 +1,163 @@
+import type { DerivedPolicy } from '../config/derived.js';
+import type { LoadedConfig } from '../config/index.js';
+import type { ResolvedConfig, ResolvedPolicy } from '../config/resolved.js';
+import { mapError } from '../errors/mapping.js';
+import { OpcodeError } from '../errors/opcode-error.js';
+import type { EventBus } from '../events/event-bus.js';
+import type { HandlerRegistry } from '../handlers.js';
+import { Metrics } from '../metrics/index.js';
+import type { CallContext, Pipeline, PipelineRef } from '../pipeline/contract.js';
+import { ComposedPipeline } from '../pipeline/pipeline.js';
+import { retrySettingsWhenHedged } from '../policies/hedge/hedger.js';
+import type { Runtime } from '../runtime.js';
+import { SharedState } from '../state/shared-state.js';
+import type { StoreProvider } from '../store/store.js';
+import { connectStore } from './connect-store.js';
+
+/** There is one for each distinct use in the program's code, so their number does not grow with traffic. */
+interface Reference {
+  pipeline: Pipeline;
+  readonly resolve: (loaded: LoadedConfig) => ResolvedPolicy;
+  /** A reload may drop its policy. */
+  optional: boolean;
+}
+
+/** Composes the pipelines of one instance, and swaps them on a reload. */
+export class InstanceRuntime implements Runtime {
+  readonly events: EventBus;
+  readonly metrics: Metrics;
+  readonly state: SharedState;
+  readonly #handlers: HandlerRegistry;
+  readonly #named = new Map<string, Reference>();
+  readonly #derived = new Map<string, Reference>();
+  readonly #reloadChecks = new Set<(next: ResolvedConfig) => void>();
+  readonly #cleanUps = new Set<() => unknown>();
+  #loaded: LoadedConfig;
+
+  constructor(loaded: LoadedConfig, events: EventBus, handlers: HandlerRegistry, store: StoreProvider | undefined) {
+    this.#loaded = loaded;
+    this.#handlers = handlers;
+    this.events = events;
+    this.state = new SharedState(events, connectStore(loaded.config.store, store, events));
+    this.metrics = new Metrics({ events, breakers: () => this.state.breakers() });
+    this.#applyConfig();
+  }
+
+  get config(): ResolvedConfig {
+    return this.#loaded.config;
+  }
+
+  ref(policy: string): PipelineRef {
+    return this.#reference(this.#named, policy, false, (loaded) => findPolicy(loaded, policy));
+  }
+
+  pipeline(policy: string): Pipeline {
+    return (
+      this.#named.get(policy) ?? this.#reference(this.#named, policy, true, (loaded) => findPolicy(loaded, policy))
+    ).pipeline;
+  }
+
+  derive(policy: DerivedPolicy, { bound = false }: { readonly bound?: boolean } = {}): PipelineRef {
+    const id = JSON.stringify(policy, (_, value: unknown) => (value instanceof RegExp ? String(value) : value));
+    return this.#reference(this.#derived, id, bound, (loaded) => loaded.derive(policy));
+  }
+
+  compose(policy: ResolvedPolicy): Pipeline {
+    if (policy.chaos && process.env.RESILIENCE_CHAOS === '1') {
+      this.events.warnOnce(`RESILIENCE_CHAOS=1: policy "${policy.name}" injects faults`);
+    }
+    return new ComposedPipeline({
+      policy,
+      events: this.events,
+      handlers: this.#handlers,
+      hedgedRetry: policy.hedge && retrySettingsWhenHedged(policy, policy.hedge),
+      metrics: policy.metrics ? this.metrics.forPolicy(policy.name) : undefined,
+      ...this.state.partsFor(policy),
+    });
+  }
+
+  identifyCaller(handler: string, context: CallContext): string {
+    return this.#handlers.identifyCaller(handler, context);
+  }
+
+  beforeReload(check: (next: ResolvedConfig) => void): () => void {
+    this.#reloadChecks.add(check);
+    return () => this.#reloadChecks.delete(check);
+  }
+
+  onClose(cleanUp: () => unknown): () => void {
+    this.#cleanUps.add(cleanUp);
+    return () => this.#cleanUps.delete(cleanUp);
+  }
+
+  /** All or nothing: everything that can throw comes before the first change. */
+  replaceConfig(next: LoadedConfig): void {
+    assertSameStore(this.config, next.config);
+    for (const check of this.#reloadChecks) check(next.config);
+    const changes = [this.#named, this.#derived].flatMap((references) =>
+      Array.from(references, ([id, reference]) => ({
+        references,
+        id,
+        reference,
+        policy: resolveAgain(reference, next),
+      })),
+    );
+    const before = changes.map(({ reference }) => reference.pipeline.policy);
+    this.#loaded = next;
+    for (const { references, id, reference, policy } of changes) {
+      if (policy) reference.pipeline = this.compose(policy);
+      else references.delete(id);
+    }
+    this.state.retire(before, [...changes.flatMap(({ policy }) => policy ?? []), ...next.config.policies.values()]);
+    this.#applyConfig();
+  }
+
+  async close(): Promise<void> {
+    const cleanUps = [...this.#cleanUps];
+    this.#cleanUps.clear();
+    this.metrics.close();
+    const results = await Promise.allSettled(cleanUps.map(async (cleanUp) => cleanUp()));
+    await this.state.close();
+    for (const result of results) if (result.status === 'rejected') throw mapError(result.reason);
+  }
+
+  #applyConfig(): void {
+    this.metrics.configure(this.config.alerts);
+    // A shared breaker must hear the fleet from the start, and not only from its first call.
+    for (const policy of this.config.policies.values()) if (policy.circuitBreaker?.shared) this.pipeline(policy.name);
+  }
+
+  #reference(
+    references: Map<string, Reference>,
+    id: string,
+    optional: boolean,
+    resolve: Reference['resolve'],
+  ): Reference {
+    const reference = references.get(id) ?? { pipeline: this.compose(resolve(this.#loaded)), resolve, optional };
+    reference.optional &&= optional;
+    references.set(id, reference);
+    return reference;
+  }
+}
+
+function findPolicy(loaded: LoadedConfig, name: string): ResolvedPolicy {
+  return loaded.config.policies.get(name) ?? loaded.derive({ base: name, origin: `policy "${name}"` });
+}
+
+function resolveAgain(reference: Reference, next: LoadedConfig): ResolvedPolicy | undefined {
+  const { name } = reference.pipeline.policy;
+  if (next.config.policies.has(name)) return reference.resolve(next);
+  if (reference.optional) return undefined;
+  throw new OpcodeError('CONFIG_ERROR', `The new config has no policy "${name}", which the running program uses`);
+}
+
+function assertSameStore({ store: current }: ResolvedConfig, { store: next }: ResolvedConfig): void {
+  const keys = Object.keys({ ...current, ...next }) as (keyof typeof current)[];
+  const changed = keys.find((key) => current[key] !== next[key]);
+  if (changed) {
+    throw new OpcodeError(
+      'CONFIG_ERROR',
+      `The store's settings cannot change while the process runs (${changed}): restart it`,
+    );
+  }
+}

@@ -1,0 +1,140 @@
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import {
+  type LoadedConfig,
+  loadConfigFile,
+  type ResilienceConfig,
+  resolveConfig,
+  watchConfigFile,
+} from '../config/index.js';
+import { mapError } from '../errors/mapping.js';
+import { OpcodeError } from '../errors/opcode-error.js';
+import { EventBus } from '../events/event-bus.js';
+import type { EventName, Listener } from '../events/events.js';
+import { createStderrLogger } from '../events/stderr-logger.js';
+import { HandlerRegistry } from '../handlers.js';
+import type { MetricsSnapshot } from '../metrics/index.js';
+import type { BreakerControl } from '../policies/circuit-breaker/status.js';
+import type { Runtime } from '../runtime.js';
+import { InstanceRuntime } from './instance-runtime.js';
+import { NamedPolicy } from './named-policy.js';
+import { checkOptions } from './options.js';
+import type { LoadOptions, Policy, Resilience, ResilienceOptions } from './types.js';
+
+const RUNTIME = Symbol.for('opcode-resilience.runtime.1');
+
+type Source = { readonly file: string } | { readonly config: ResilienceConfig };
+
+class Instance implements Resilience {
+  readonly #runtime: InstanceRuntime;
+  readonly #source: Source;
+  readonly #handlerNames: ReadonlySet<string>;
+  readonly #policies = new Map<string, Policy>();
+  #closed: Promise<void> | undefined;
+
+  constructor(source: Source, { handlers, logger = createStderrLogger(), store, watch }: LoadOptions) {
+    const registry = new HandlerRegistry(handlers);
+    this.#source = source;
+    this.#handlerNames = registry.names;
+    this.#runtime = new InstanceRuntime(this.#load(source), new EventBus(logger || undefined), registry, store);
+    Object.defineProperty(this, RUNTIME, { value: this.#runtime });
+    if (watch && 'file' in source) {
+      const watcher = watchConfigFile(source.file, () => void this.reload());
+      this.#runtime.onClose(() => watcher.close());
+    }
+  }
+
+  policy(name = 'default'): Policy {
+    let policy = this.#policies.get(name);
+    if (!policy) {
+      policy = new NamedPolicy(name, this.#runtime.ref(name), this.#runtime.events);
+      this.#policies.set(name, policy);
+    }
+    return policy;
+  }
+
+  on<Name extends EventName>(name: Name, listener: Listener<Name>): this {
+    this.#runtime.events.on(name, listener);
+    return this;
+  }
+
+  off<Name extends EventName>(name: Name, listener: Listener<Name>): this {
+    this.#runtime.events.off(name, listener);
+    return this;
+  }
+
+  breakers(): BreakerControl[] {
+    return this.#runtime.state.breakers();
+  }
+
+  metrics(): MetricsSnapshot {
+    return this.#runtime.metrics.snapshot();
+  }
+
+  reload(config?: ResilienceConfig): boolean {
+    const source = config === undefined ? this.#source : { config };
+    const place = 'file' in source ? { file: source.file } : {};
+    try {
+      if (config === undefined && !place.file) {
+        throw new OpcodeError(
+          'CONFIG_ERROR',
+          'This instance was not loaded from a file: pass the new config to reload()',
+        );
+      }
+      const loaded = this.#load(source);
+      // An editor may truncate a file before it writes it.
+      if (place.file && loaded.empty) throw new OpcodeError('CONFIG_ERROR', `${place.file} is empty`);
+      this.#runtime.replaceConfig(loaded);
+    } catch (thrown) {
+      this.#runtime.events.emit('config_rejected', { ...place, error: mapError(thrown) });
+      return false;
+    }
+    this.#runtime.events.emit('config_reloaded', place);
+    return true;
+  }
+
+  close(): Promise<void> {
+    this.#closed ??= this.#runtime.close();
+    return this.#closed;
+  }
+
+  #load(source: Source): LoadedConfig {
+    const options = { handlerNames: this.#handlerNames };
+    return 'file' in source ? loadConfigFile(source.file, options) : resolveConfig(source.config, options);
+  }
+}
+
+/**
+ * Loads a YAML or JSON config, synchronously. A bad one throws a CONFIG_ERROR that lists every problem.
+ *
+ * @example
+ * const resilience = loadResilience('config/resilience.yaml', { watch: true });
+ */
+export function loadResilience(file: string | URL, options: LoadOptions = {}): Resilience {
+  checkOptions('loadResilience', options, ['watch']);
+  if (!(file instanceof URL) && (typeof file !== 'string' || file === '')) {
+    throw new OpcodeError(
+      'CONFIG_ERROR',
+      'loadResilience needs the path of a file; for an object, use createResilience',
+    );
+  }
+  // Absolute, so that a reload finds it after a change of directory.
+  return new Instance({ file: file instanceof URL ? fileURLToPath(file) : resolve(file) }, options);
+}
+
+/**
+ * As `loadResilience`, for a config written in code, where a bare number is milliseconds.
+ *
+ * @example
+ * const resilience = createResilience({ policies: { default: { retry: { maxAttempts: 5, delay: 100 } } } });
+ */
+export function createResilience(config: ResilienceConfig = {}, options: ResilienceOptions = {}): Resilience {
+  checkOptions('createResilience', options, []);
+  return new Instance({ config }, options);
+}
+
+export function runtimeOf(resilience: Resilience): Runtime {
+  const runtime = (resilience as { [RUNTIME]?: Runtime } | undefined)?.[RUNTIME];
+  if (runtime) return runtime;
+  throw new OpcodeError('CONFIG_ERROR', 'Expected an instance from loadResilience() or createResilience()');
+}

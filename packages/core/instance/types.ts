@@ -1,0 +1,71 @@
+import type { ResilienceConfig } from '../config/index.js';
+import type { EventName, Listener } from '../events/events.js';
+import type { Logger } from '../events/logger.js';
+import type { Handlers } from '../handlers.js';
+import type { MetricsSnapshot } from '../metrics/index.js';
+import type { AttemptContext } from '../pipeline/contract.js';
+import type { BreakerControl } from '../policies/circuit-breaker/status.js';
+import type { StoreProvider } from '../store/store.js';
+
+export interface ResilienceOptions {
+  /** The functions that the config names. */
+  handlers?: Handlers;
+  /** A pino-style logger, or `false` for none. By default, rate-limited lines go to stderr. */
+  logger?: Logger | false;
+  /** From `redisStore()`. It takes the place of the config's `store.redis`. */
+  store?: StoreProvider;
+}
+
+export interface LoadOptions extends ResilienceOptions {
+  /** Reloads the file when it changes. */
+  watch?: boolean;
+}
+
+export interface ExecuteOptions {
+  /** Its abort ends the call with CANCELLED. */
+  signal?: AbortSignal;
+  /** The call's target, which has a breaker and limits of its own. It appears in events, logs and metrics. */
+  key?: string;
+  /** Runs the function once for this key; a repeat gets the first outcome. */
+  idempotencyKey?: string;
+  /** Identifies the request, and its caller, for `fallback.last_good`. */
+  cacheKey?: string;
+}
+
+/**
+ * A named policy. It follows reloads, so it can be kept.
+ *
+ * @example
+ * const stock = await resilience.policy('inventory').execute(({ signal }) => loadStock(id, signal));
+ */
+export interface Policy {
+  readonly name: string;
+  execute<Result>(
+    work: (context: AttemptContext) => Result | PromiseLike<Result>,
+    options?: ExecuteOptions,
+  ): Promise<Result>;
+}
+
+/**
+ * One loaded config, with the state of its breakers and limits.
+ *
+ * @example
+ * const resilience = loadResilience('config/resilience.yaml');
+ * resilience.on('circuit_breaker_open', ({ target }) => page(target));
+ */
+export interface Resilience {
+  /** Throws CONFIG_ERROR for an unknown name. */
+  policy(name?: string): Policy;
+  on<Name extends EventName>(name: Name, listener: Listener<Name>): this;
+  off<Name extends EventName>(name: Name, listener: Listener<Name>): this;
+  /** The breakers of every target that has been called. */
+  breakers(): BreakerControl[];
+  metrics(): MetricsSnapshot;
+  /**
+   * Reads the file again, or takes the given config. Returns whether it was accepted; if not, the old config stays
+   * and `config_rejected` says why.
+   */
+  reload(config?: ResilienceConfig): boolean;
+  /** Stops watching, and closes the connections that it opened. Calls in flight go on. */
+  close(): Promise<void>;
+}
