@@ -10,8 +10,8 @@ export interface DerivedPolicy {
    * `overrides`, the result has no timeout.
    */
   readonly only?: readonly PolicySection[];
-  /** Written as in `createResilience`, and merged over the base as `extends` would. */
-  readonly overrides?: Readonly<Record<string, unknown>>;
+  /** Written as in `createResilience`, and merged over the base as `extends` would; a list is merged in order. */
+  readonly overrides?: object | readonly object[];
   /** Names the place in a CONFIG_ERROR, such as `@Retry on Stock.reserve`. */
   readonly origin: string;
 }

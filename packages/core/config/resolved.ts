@@ -156,6 +156,10 @@ export interface StoreSettings {
   readonly redis?: string | object;
   readonly postgres?: string;
   readonly prefix: string;
+  /** How long an ended workflow run is kept. */
+  readonly retentionMs: number;
+  /** How soon the workflow runs of a dead worker are taken over. */
+  readonly leaseMs: number;
 }
 
 /** An absent rule is switched off. */
@@ -166,6 +170,9 @@ export interface AlertSettings {
   readonly retryExhaustionRate?: number;
   readonly p99LatencyMs?: number;
 }
+
+/** The keys that lead to a value of a ResolvedConfig, such as `['policies', 'api', 'fallback', 'value']`. */
+export type ValuePath = readonly (string | number)[];
 
 export interface ResolvedConfig {
   /** The file that it came from, if any. */
@@ -180,4 +187,6 @@ export interface ResolvedConfig {
   readonly store: StoreSettings;
   /** Absent with `alerts: false`. */
   readonly alerts?: AlertSettings;
+  /** The values and bindings that environment variables supplied, in whole or in part. They may be secrets. */
+  readonly fromEnvironment: readonly ValuePath[];
 }

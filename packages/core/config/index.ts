@@ -1,0 +1,12 @@
+export type * from './derived.js';
+export { findConfigFile } from './find.js';
+export type * from './input.js';
+export { type ConfigOptions, type LoadedConfig, loadConfigFile, loadConfigText, resolveConfig } from './load.js';
+export { type ConfigProblem, formatPlace, type Place } from './problems.js';
+export { placeOf } from './read/places.js';
+export { checkOverrides } from './resolve/derive.js';
+export type * from './resolved.js';
+export { didYouMean } from './suggest.js';
+export { type Duration, formatDuration, parseDuration } from './values/duration.js';
+export { formatRate } from './values/number.js';
+export { watchConfigFile } from './watch.js';

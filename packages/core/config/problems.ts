@@ -1,0 +1,91 @@
+import { OpcodeError } from '../errors/opcode-error.js';
+import { didYouMean } from './suggest.js';
+
+/** Where something was written. A config made in code has only the path. */
+export interface Place {
+  readonly file?: string;
+  readonly line?: number;
+  readonly column?: number;
+  /** The keys that lead to it, as written. */
+  readonly path: string;
+  /** The environment variables that its value was read from. */
+  readonly variables?: readonly string[];
+}
+
+/** One entry of `details.problems` in a CONFIG_ERROR. */
+export interface ConfigProblem extends Omit<Place, 'variables'> {
+  readonly message: string;
+  /** A code that says more than CONFIG_ERROR does, such as CYCLE_DETECTED. If all problems have it, so does the error. */
+  readonly code?: string;
+}
+
+/** Each suggestion searches every known name, so a file that is wrong throughout gets only this many. */
+const MOST_SUGGESTIONS = 100;
+
+export function formatPlace({ file, line, column }: Omit<Place, 'path'>): string {
+  return [file, line, column].filter((part) => part !== undefined).join(':');
+}
+
+/** Text from the user, made safe and short enough for one line of a message. */
+export function quote(text: string): string {
+  return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text);
+}
+
+/** Names a value in a message. One from the environment may be a secret, so its variable stands for it. */
+export function mention(value: string | number | boolean, place: Place): string {
+  if (place.variables) return `the value of ${place.variables.map((name) => `\${${name}}`).join(', ')}`;
+  return typeof value === 'string' ? quote(value) : String(value);
+}
+
+/** Collects what is wrong with a config, so that one error can list it all. */
+export class Problems {
+  readonly #found = new Map<string, ConfigProblem>();
+  readonly #subject: string;
+
+  constructor(subject: string) {
+    this.#subject = subject;
+  }
+
+  add({ variables: _variables, ...place }: Place, message: string, code?: string): void {
+    // An anchor or a base policy is met once for each use, but is wrong only once.
+    const identity = `${place.line === undefined ? place.path : formatPlace(place)} ${message}`;
+    if (!this.#found.has(identity)) this.#found.set(identity, { ...place, message, ...(code && { code }) });
+  }
+
+  /** Reports a reference to a policy, a handler or the like that does not exist. */
+  addUnknown(place: Place, kind: string, name: string, known: Iterable<string>, code?: string): void {
+    this.add(place, `${mention(name, place)} is not a known ${kind}${this.suggest(name, known)}`, code);
+  }
+
+  suggest(name: string, known: Iterable<string>): string {
+    return this.#found.size < MOST_SUGGESTIONS ? didYouMean(name, known) : '';
+  }
+
+  /** For a problem after which there is nothing more to read. */
+  fail(place: Place, message: string): never {
+    this.add(place, message);
+    throw this.#toError();
+  }
+
+  throwIfAny(): void {
+    if (this.#found.size > 0) throw this.#toError();
+  }
+
+  #toError(): OpcodeError {
+    const problems = [...this.#found.values()].sort(
+      (a, b) => (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0),
+    );
+    const lines = problems.map(
+      (problem) => `  ${[formatPlace(problem), problem.path, problem.message].filter(Boolean).join(': ')}`,
+    );
+    const count = problems.length === 1 ? 'a problem' : `${problems.length} problems`;
+    const [code = 'CONFIG_ERROR', ...otherCodes] = new Set(problems.map((problem) => problem.code));
+    return new OpcodeError(
+      otherCodes.length === 0 ? code : 'CONFIG_ERROR',
+      `${this.#subject} has ${count}:\n${lines.join('\n')}`,
+      {
+        details: { problems },
+      },
+    );
+  }
+}

@@ -1,0 +1,163 @@
+import * as v from 'valibot';
+import { mention, type Place, type Problems } from '../problems.js';
+import { entriesOf, itemOf, type OutputOf, type Setting } from '../schema/shapes.js';
+import { childPath, isEmpty, type MapEntry, type ScalarNode, type TreeNode } from '../source/tree.js';
+import { fold, snakeCase } from '../suggest.js';
+import { toBoolean, toNumber } from '../values/number.js';
+import { assign, isAssigned } from './assign.js';
+import { toData } from './data.js';
+import { type Section, setPlace, withPlace } from './places.js';
+import { spellingsOf } from './spellings.js';
+import { describeUnknownKey } from './unknown-key.js';
+
+/** Holds anchors, or tells an editor about the JSON Schema. */
+const EXTENSION_KEY = /^(?:x-|\$schema$)/i;
+
+function nameOf(node: TreeNode, place: Place): string {
+  if (node.kind !== 'scalar') return node.kind === 'list' ? 'a list' : 'a mapping';
+  const { value, spelling } = node;
+  if (typeof value === 'string') return mention(value, place);
+  return spelling ?? (typeof value === 'number' || typeof value === 'boolean' ? String(value) : 'this value');
+}
+
+/** Walks a tree beside its schema: gives each key its one spelling, validates each value and notes every place. */
+class Reader {
+  readonly #root: Setting;
+  readonly #problems: Problems;
+
+  constructor(root: Setting, problems: Problems) {
+    this.#root = root;
+    this.#problems = problems;
+  }
+
+  /** Gives `undefined` once it has reported a problem. */
+  read(setting: Setting, node: TreeNode, place: Place, unitMs?: number): unknown {
+    if (node.kind === 'broken') return undefined;
+    const switched = setting.switchable && node.kind === 'scalar' ? toBoolean(node.value) : undefined;
+    if (switched === false) return false;
+    switch (setting.role) {
+      case 'section':
+        return this.#readSection(setting, switched ? { kind: 'map', entries: [] } : node, place);
+      case 'named':
+        return this.#readNamed(setting, node, place);
+      case 'list':
+        return this.#readList(setting, node, place);
+      default:
+        return this.#readValue(setting, node, place, unitMs);
+    }
+  }
+
+  #refuse(place: Place, message: string): undefined {
+    this.#problems.add(place, message);
+    return undefined;
+  }
+
+  #placeIn(parent: Place, key: string | number, at: MapEntry | TreeNode, value: TreeNode): Place {
+    const variables = [...('key' in at ? (at.variables ?? []) : []), ...((value as ScalarNode).variables ?? [])];
+    return {
+      ...(parent.file !== undefined && { file: parent.file, line: at.line ?? parent.line, column: at.column }),
+      path: childPath(parent.path, key),
+      ...(variables.length > 0 && { variables }),
+    };
+  }
+
+  #readSection(setting: Setting, node: TreeNode, place: Place): Section | undefined {
+    const section: Section = withPlace({}, place);
+    const entries = entriesOf(setting);
+    if (node.kind === 'map') {
+      for (const entry of node.entries) if (!entry.merged) this.#readEntry(setting, section, entry, place);
+      for (const entry of node.entries) if (entry.merged) this.#readEntry(setting, section, entry, place);
+    } else if (setting.shorthand !== undefined && !isEmpty(node)) {
+      const value = this.read(entries[setting.shorthand] as Setting, node, place);
+      assign(section, [setting.shorthand], value, place, this.#problems);
+    } else if (!isEmpty(node)) {
+      const keys = Object.keys(entries).filter((key) => key !== 'enabled');
+      const found = place.path ? nameOf(node, place) : 'this';
+      return this.#refuse(
+        place,
+        `${found} is not a mapping, with keys such as ${keys.slice(0, 3).map(snakeCase).join(', ')}`,
+      );
+    }
+    for (const key in entries) {
+      if (entries[key]?.required && !(key in section)) this.#problems.add(place, `needs ${snakeCase(key)}`);
+    }
+    return section;
+  }
+
+  #readEntry(setting: Setting, section: Section, entry: MapEntry, parent: Place): void {
+    const { value: node } = entry;
+    let place = this.#placeIn(parent, entry.written, entry, node);
+    const spelling = spellingsOf(setting).get(fold(entry.key));
+    if (!spelling) {
+      if (setting === this.#root && EXTENSION_KEY.test(entry.key)) return;
+      this.#problems.add(place, describeUnknownKey(entry.key, setting, this.#root, this.#problems));
+      return;
+    }
+    const { role } = spelling.setting;
+    if (entry.merged && isAssigned(section, spelling.target)) return;
+    if (role !== 'data' && node.kind === 'scalar' && (node.omitted || (role === 'list' && isEmpty(node)))) return;
+    let value: unknown;
+    if (role === 'data') {
+      const variables = new Set<string>();
+      value = v.parse(spelling.setting, toData(node, place, this.#problems, variables));
+      if (variables.size > 0) place = { ...place, variables: [...variables] };
+    } else value = this.read(spelling.setting, node, place, spelling.unitMs);
+    assign(section, spelling.target, value, place, this.#problems);
+  }
+
+  #readNamed(setting: Setting, node: TreeNode, place: Place): Map<string, unknown> | undefined {
+    const values = withPlace(new Map<string, unknown>(), place);
+    if (isEmpty(node) || (node.kind === 'list' && node.items.length === 0)) return values;
+    if (node.kind !== 'map')
+      return this.#refuse(place, `${nameOf(node, place)} is not a mapping of "name: value" lines`);
+    for (const entry of node.entries) {
+      const at = this.#placeIn(place, entry.written, entry, entry.value);
+      setPlace(values, entry.key, at);
+      if (entry.key.trim() === '') this.#problems.add(at, 'the name is empty');
+      else if (values.has(entry.key)) this.#problems.add(at, 'duplicate key');
+      else values.set(entry.key, this.read(itemOf(setting), entry.value, at));
+    }
+    return values;
+  }
+
+  #readList(setting: Setting, node: TreeNode, place: Place): unknown[] {
+    const values = withPlace<unknown[]>([], place);
+    let items = node.kind === 'list' ? node.items : [node];
+    if (setting.commas && node.kind === 'scalar' && typeof node.value === 'string') {
+      items = node.value.split(',').map((part) => ({ ...node, value: part.trim() }));
+    } else if (node.kind === 'map' && node.entries.length === 0) items = [];
+    items.forEach((item, index) => {
+      if (item.kind === 'scalar' && item.omitted) return;
+      const at = node.kind === 'list' ? this.#placeIn(place, index, item, item) : place;
+      const value = this.read(itemOf(setting), item, at);
+      if (value !== undefined) setPlace(values, values.push(value) - 1, at);
+    });
+    return values;
+  }
+
+  #readValue(setting: Setting, node: TreeNode, place: Place, unitMs: number | undefined): unknown {
+    if (isEmpty(node)) return this.#refuse(place, 'has no value');
+    let input = node.kind === 'scalar' ? node.value : toData(node, place, this.#problems, new Set());
+    if (setting.role === 'text' && node.kind === 'scalar') input = node.spelling ?? input;
+    if (setting.role === 'duration' && !Number.isNaN(toNumber(input))) {
+      // Only in code does a number mean milliseconds by itself; as text, the schema asks for its unit.
+      if (unitMs !== undefined) input = toNumber(input) * unitMs;
+      else if (place.file !== undefined) input = String(input);
+    }
+    const result = v.safeParse(setting, input);
+    if (result.success) return result.output;
+    const subject = setting.role === 'secret' && !place.variables ? 'this value' : nameOf(node, place);
+    return this.#refuse(place, `${subject} ${result.issues[0].message}`);
+  }
+}
+
+/** What `tree` says, by the schema `root`. Problems are collected, and what they concern is left out. */
+export function readTree<Root extends Setting>(
+  root: Root,
+  tree: TreeNode,
+  file: string | undefined,
+  problems: Problems,
+): OutputOf<Root> {
+  const place = { ...(file !== undefined && { file, line: tree.line, column: tree.column }), path: '' };
+  return new Reader(root, problems).read(root, tree, place) ?? {};
+}

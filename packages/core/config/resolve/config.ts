@@ -1,0 +1,70 @@
+import { mention } from '../problems.js';
+import { placeOf } from '../read/places.js';
+import type { AlertSettings, Binding, ResolvedConfig, StoreSettings } from '../resolved.js';
+import type { WrittenConfig } from '../schema/document.js';
+import { readMethodKey, readRouteKey, readUpstreamKey } from '../values/bindings.js';
+import { Refusal } from '../values/refusal.js';
+import { freeze } from './freeze.js';
+import { environmentPaths } from './origins.js';
+import { resolvePolicy } from './policy.js';
+import type { Resolver, Scope } from './resolver.js';
+import { ifOn } from './sections.js';
+
+function resolveBindings<Target extends object>(
+  written: ReadonlyMap<string, string | undefined> = new Map(),
+  readKey: (key: string) => Target | Refusal,
+  resolver: Resolver,
+): readonly (Binding & Target)[] {
+  const bindings: (Binding & Target)[] = [];
+  for (const [pattern, policy] of written) {
+    const place = placeOf(written, pattern);
+    const target = readKey(pattern);
+    if (target instanceof Refusal) {
+      resolver.problems.add(place, `${place.variables ? `with ${mention('', place)}, ` : ''}the key ${target.reason}`);
+    }
+    if (policy === undefined) continue;
+    if (resolver.base(policy, place) && !(target instanceof Refusal)) bindings.push({ pattern, policy, ...target });
+  }
+  return freeze(bindings);
+}
+
+function resolveStore({ retention, lease, ...store }: WrittenConfig['store'] = {}): StoreSettings {
+  // Not frozen deeply: a Redis client stays as it is.
+  return Object.freeze({
+    prefix: 'opcode-resilience',
+    ...store,
+    retentionMs: retention ?? 30 * 86_400_000,
+    leaseMs: lease ?? 20_000,
+  });
+}
+
+function resolveAlerts(written: WrittenConfig['alerts']): AlertSettings | undefined {
+  const alerts = ifOn(written ?? {});
+  if (!alerts) return undefined;
+  const rule = (value: number | false | undefined, preset: number): number | undefined =>
+    value === false ? undefined : (value ?? preset);
+  return freeze({
+    windowMs: alerts.window ?? 300_000,
+    minCalls: alerts.minCalls ?? 20,
+    errorRateIncrease: rule(alerts.errorRateIncrease, 0.1),
+    retryExhaustionRate: rule(alerts.retryExhaustionRate, 0.2),
+    p99LatencyMs: rule(alerts.p99Latency, 60_000),
+  });
+}
+
+export function resolveDocument(written: WrittenConfig, scope: Scope, resolver: Resolver): ResolvedConfig {
+  const { file } = placeOf(written);
+  const alerts = resolveAlerts(written.alerts);
+  const methods = resolveBindings(written.methods, readMethodKey, resolver);
+  return Object.freeze({
+    ...(file !== undefined && { file }),
+    policies: new Map([...scope.policies].map(([name, policy]) => [name, resolvePolicy(name, policy, resolver)])),
+    errors: scope.globalRules,
+    routes: resolveBindings(written.routes, readRouteKey, resolver),
+    upstreams: resolveBindings(written.upstreams, readUpstreamKey, resolver),
+    methods: new Map(methods.map(({ name, policy }) => [name, policy])),
+    store: resolveStore(written.store),
+    ...(alerts && { alerts }),
+    fromEnvironment: environmentPaths(written, scope),
+  });
+}

@@ -1,0 +1,96 @@
+import { ERROR_CODES, type ErrorCategory, isBuiltInCode } from '../../errors/codes.js';
+import { CATEGORY_NAMES, CODE_ALIASES, type ErrorMatcher } from '../../errors/matcher.js';
+import type { ErrorRule } from '../../errors/rules.js';
+import { mention, type Place, type Problems } from '../problems.js';
+import { placeOf } from '../read/places.js';
+import type { ErrorEntry, errorRule } from '../schema/errors.js';
+import type { OutputOf } from '../schema/shapes.js';
+import { closest, fold } from '../suggest.js';
+import { freeze } from './freeze.js';
+
+export type WrittenRule = OutputOf<typeof errorRule>;
+
+const BUILT_IN_NAMES = [...Object.keys(ERROR_CODES), ...CATEGORY_NAMES.keys(), ...CODE_ALIASES.keys()];
+/** Lists see an error after it has been mapped, so these would never match. */
+const SYSTEM_CODES = new Map([
+  ['ECONNREFUSED', 'NETWORK_ERROR'],
+  ['ENOTFOUND', 'NETWORK_ERROR'],
+  ['EAI_AGAIN', 'NETWORK_ERROR'],
+  ['ECONNRESET', 'CONNECTION_LOST'],
+  ['EPIPE', 'CONNECTION_LOST'],
+  ['ETIMEDOUT', 'TIMEOUT_ERROR'],
+]);
+
+function sortEntries(entries: readonly ErrorEntry[]): Omit<ErrorMatcher, 'codes'> {
+  const categories = new Set<ErrorCategory>();
+  const statuses = new Set<number>();
+  const statusClasses = new Set<number>();
+  for (const entry of entries) {
+    if ('category' in entry) categories.add(entry.category);
+    else if ('status' in entry) statuses.add(entry.status);
+    else if ('statusClass' in entry) statusClasses.add(entry.statusClass);
+  }
+  return { categories: [...categories], statuses: [...statuses], statusClasses: [...statusClasses] };
+}
+
+const orAbsent = <Item>(items: readonly Item[] | undefined): readonly Item[] | undefined =>
+  items?.length ? items : undefined;
+
+export function resolveRule(rule: WrittenRule, problems: Problems): ErrorRule {
+  const { match = {}, code, category, httpStatus, recoverySuggestions } = rule;
+  const conditions = Object.entries(match);
+  if (rule.match && conditions.length === 0) problems.add(placeOf(match), 'needs name, code, status or message');
+  for (const [key, values] of conditions) {
+    // Left out, an empty list would make the rule match every error.
+    if (Array.isArray(values) && values.length === 0) problems.add(placeOf(match, key), 'needs a value');
+  }
+  if (Object.keys(rule).every((key) => key === 'match')) {
+    problems.add(placeOf(rule), 'needs code, category, http_status or recovery_suggestions');
+  }
+  const { statuses, statusClasses } = sortEntries(match.status ?? []);
+  return freeze({
+    match: {
+      names: match.name,
+      codes: match.code,
+      statuses: orAbsent(statuses),
+      statusClasses: orAbsent(statusClasses),
+      message: match.message,
+    },
+    code,
+    category,
+    httpStatus,
+    recoverySuggestions,
+  });
+}
+
+/** Knows the custom codes that a config's rules give, and so can tell a custom code from a slip. */
+export class CodeBook {
+  readonly #declared = new Map<string, string>();
+
+  constructor(rules: Iterable<WrittenRule>) {
+    for (const { code } of rules) if (code !== undefined) this.#declared.set(fold(code), code);
+  }
+
+  /** Reports a custom code that no rule gives and that is nearly a built-in name. */
+  check(code: string, place: Place, problems: Problems): void {
+    if (isBuiltInCode(code) || this.#declared.has(fold(code))) return;
+    const meant = SYSTEM_CODES.get(code.toUpperCase()) ?? closest(code, BUILT_IN_NAMES, code.length > 10 ? 2 : 1);
+    if (meant === undefined) return;
+    const advice = 'If it is a code of your own, give it in a rule under errors';
+    problems.add(place, `${mention(code, place)} is not a known error code; did you mean "${meant}"? ${advice}`);
+  }
+
+  matcher(lists: readonly (readonly ErrorEntry[])[], problems: Problems): ErrorMatcher {
+    const codes = new Set<string>();
+    for (const list of lists) {
+      list.forEach((entry, index) => {
+        if (!('code' in entry)) return;
+        this.check(entry.code, placeOf(list, index), problems);
+        // A custom code that only the user's own code throws may be in either case.
+        const declared = this.#declared.get(fold(entry.code));
+        for (const code of declared ? [declared] : [entry.code, entry.code.toUpperCase()]) codes.add(code);
+      });
+    }
+    return { codes: [...codes], ...sortEntries(lists.flat()) };
+  }
+}

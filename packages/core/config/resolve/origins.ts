@@ -1,0 +1,78 @@
+import type { Place } from '../problems.js';
+import { isSection, placeOf } from '../read/places.js';
+import type { ValuePath } from '../resolved.js';
+import type { WrittenConfig } from '../schema/document.js';
+import { freeze } from './freeze.js';
+import type { Scope } from './resolver.js';
+
+/** Where a written key ends up, if not under its own name. */
+const RESOLVED_PATHS = new Map([
+  ['retry.delay', 'retry.delayMs'],
+  ['retry.maxDelay', 'retry.maxDelayMs'],
+  ['retry.nonRetryableStatusCodes', 'retry.doNotRetryOn'],
+  ['retry.budget.ratio', 'budget.ratio'],
+  ['retry.budget.minPerSecond', 'budget.minPerSecond'],
+  ['timeout.attempt', 'timeout.attemptMs'],
+  ['timeout.total', 'timeout.totalMs'],
+  ['timeout.heartbeat', 'timeout.heartbeatMs'],
+  ['timeout.onTimeout.action', 'timeout.onTimeout'],
+  ['probeTimeout', 'circuitBreaker.probeTimeoutMs'],
+  ['circuitBreaker.slowCall', 'circuitBreaker.slowCall.thresholdMs'],
+  ['circuitBreaker.slowCallRate', 'circuitBreaker.slowCall.rate'],
+  ['circuitBreaker.cooldown', 'circuitBreaker.cooldownMs'],
+  ['fallback.lastGood', 'fallback.lastGoodMs'],
+  ['bulkhead.queueTimeout', 'bulkhead.queueTimeoutMs'],
+  ['rateLimit.per', 'rateLimit.perMs'],
+  ['rateLimit.maxWait', 'rateLimit.maxWaitMs'],
+  ['hedge.delay', 'hedge.delayMs'],
+  ['idempotency.ttl', 'idempotency.ttlMs'],
+  ['idempotency.lease', 'idempotency.leaseMs'],
+  ['chaos.latency', 'chaos.latencyMs'],
+  ['store.retention', 'store.retentionMs'],
+  ['store.lease', 'store.leaseMs'],
+  ['alerts.window', 'alerts.windowMs'],
+  ['alerts.p99Latency', 'alerts.p99LatencyMs'],
+]);
+
+function* writtenKeys(section: object, prefix = ''): Generator<{ path: string; place: Place; value: unknown }> {
+  for (const [key, value] of Object.entries(section)) {
+    const path = prefix + key;
+    yield { path: RESOLVED_PATHS.get(path) ?? path, place: placeOf(section, key), value };
+    if (isSection(value)) yield* writtenKeys(value, `${path}.`);
+  }
+}
+
+/** Where each value and section of a policy was written, by its resolved path, such as `retry.delayMs`. */
+export function originsOf(policy: object): Map<string, Place> {
+  return new Map([...writtenKeys(policy)].map(({ path, place }) => [path, place]));
+}
+
+/** Whether a variable supplied any part of something that was read. */
+export function usesEnvironment(container: unknown): boolean {
+  if (!isSection(container) && !Array.isArray(container) && !(container instanceof Map)) return false;
+  const entries = isSection(container) ? Object.entries(container) : [...container.entries()];
+  return entries.some(([key, value]) => placeOf(container, key).variables || usesEnvironment(value));
+}
+
+function pathsIn(section: object, prefix: ValuePath): ValuePath[] {
+  return [...writtenKeys(section)]
+    .filter(({ place, value }) => !isSection(value) && (place.variables || usesEnvironment(value)))
+    .map(({ path }) => [...prefix, ...path.split('.')]);
+}
+
+export function environmentPaths(written: WrittenConfig, scope: Scope): readonly ValuePath[] {
+  const paths: ValuePath[][] = [pathsIn({ store: written.store }, [])];
+  if (written.alerts) paths.push(pathsIn({ alerts: written.alerts }, []));
+  const inGlobalRules = usesEnvironment(written.errors);
+  if (inGlobalRules) paths.push([['errors']]);
+  for (const [name, policy] of scope.policies) {
+    paths.push(pathsIn(policy, ['policies', name]), inGlobalRules ? [['policies', name, 'errors']] : []);
+  }
+  for (const kind of ['routes', 'upstreams', 'methods'] as const) {
+    const bindings = written[kind] ?? new Map<string, string>();
+    [...bindings.keys()].forEach((key, index) => {
+      if (placeOf(bindings, key).variables) paths.push([[kind, kind === 'methods' ? key.trim() : index]]);
+    });
+  }
+  return freeze(paths.flat());
+}
