@@ -1,0 +1,118 @@
+import type { StoreHealthListener } from '../core/index.js';
+import { type Client, type Command, ignore, send } from './client.js';
+import { Connection } from './connection.js';
+import { within } from './deadline.js';
+import { isRefusal, storeError } from './errors.js';
+import { warnOfEviction } from './eviction.js';
+import type { Line } from './line.js';
+
+const MAX_POSTPONED = 10_000;
+
+/** A write that changes nothing: a replica refuses it, and a full server does not. */
+const CHECK = `return redis.call('hdel', KEYS[1], '')`;
+
+/** Runs commands within the time limit, and reports each change of the store's health. */
+export class Commands {
+  /** Called on the first connect, each reconnect and each recovery. */
+  onUp: () => void = ignore;
+  readonly #connection: Connection;
+  readonly #health: StoreHealthListener;
+  readonly #timeoutMs: number;
+  readonly #inFlight = new Set<Promise<unknown>>();
+  readonly #postponed = new Set<Command>();
+  /** The key that last failed, so that in a cluster the check asks the node that was in trouble. */
+  #checkedKey: string;
+  #reportedDown = false;
+
+  constructor(line: Line, health: StoreHealthListener, timeoutMs: number, checkedKey: string) {
+    this.#health = health;
+    this.#timeoutMs = timeoutMs;
+    this.#checkedKey = checkedKey;
+    this.#connection = new Connection(line, {
+      timeoutMs,
+      check: (client) => send(client, { script: CHECK, keys: [this.#checkedKey], args: [] }),
+      onUp: (client) => this.#cameUp(client),
+      onDown: (reason) => {
+        this.#reportedDown = true;
+        health.unavailable(storeError(reason));
+      },
+    });
+  }
+
+  /** Rejects with STORE_ERROR. `undo` follows a command that we gave up on, since that may still take effect. */
+  run(command: Command, undo?: Command): Promise<unknown> {
+    const result = this.#run(command, undo).finally(() => this.#inFlight.delete(result));
+    this.#inFlight.add(result);
+    return result;
+  }
+
+  /** Like `run`, and after a failure the command is sent again when Redis is back. It must be safe to repeat. */
+  async runEventually(command: Command): Promise<void> {
+    try {
+      await this.run(command);
+    } catch (error) {
+      this.#postpone(command);
+      throw error;
+    }
+  }
+
+  /** Lets the commands in flight end first. */
+  async close(): Promise<void> {
+    await Promise.allSettled(this.#inFlight);
+    this.#connection.close();
+  }
+
+  async #run(command: Command, undo: Command | undefined): Promise<unknown> {
+    let phase = this.#connection.phase;
+    if (phase.state === 'down') throw storeError(phase.reason);
+    let sent: { client: Client; reply: Promise<unknown> } | undefined;
+    let givenUp = false;
+    const sendWhenUp = async (): Promise<unknown> => {
+      while (phase.state === 'connecting') {
+        await phase.ended;
+        phase = this.#connection.phase;
+      }
+      if (phase.state === 'down') throw phase.reason;
+      if (givenUp) return undefined;
+      sent = { client: phase.client, reply: send(phase.client, command) };
+      return sent.reply;
+    };
+    try {
+      return await within(this.#timeoutMs, sendWhenUp());
+    } catch (thrown) {
+      givenUp = true;
+      const error = storeError(thrown);
+      if (sent && isRefusal(thrown)) {
+        this.#health.warning(error.message);
+        throw error;
+      }
+      if (sent && undo) this.#takeBack(sent.client, sent.reply, undo);
+      if (phase === this.#connection.phase) this.#checkedKey = command.keys[0];
+      this.#connection.fail(phase, thrown);
+      throw error;
+    }
+  }
+
+  #takeBack(client: Client, reply: Promise<unknown>, undo: Command): void {
+    // Straight behind it on the same socket, which works even if this process is gone when Redis wakes up.
+    if (client.status === 'ready') send(client, undo).catch(ignore);
+    // After a late reply, since a cluster client may reorder the two; and on the next connection, if none comes.
+    reply.then(() => send(client, undo)).catch(ignore);
+    const { phase } = this.#connection;
+    if (phase.state === 'up' && phase.client !== client) send(phase.client, undo).catch(ignore);
+    else this.#postpone(undo);
+  }
+
+  #postpone(command: Command): void {
+    if (this.#postponed.size < MAX_POSTPONED) this.#postponed.add(command);
+  }
+
+  #cameUp(client: Client): void {
+    for (const command of this.#postponed) send(client, command).then(() => this.#postponed.delete(command), ignore);
+    void warnOfEviction(client, this.#health);
+    this.onUp();
+    if (!this.#reportedDown) return;
+    this.#reportedDown = false;
+    this.#health.recovered();
+  }
+}

@@ -1,0 +1,28 @@
+import { after, afterInBackground, type Timer } from '../core/index.js';
+import { NoAnswer } from './errors.js';
+
+// A stall of this process uses up one slice however long it lasts, and replies are read between slices. So a blocked
+// event loop never looks like a hung Redis.
+const SLICES = 10;
+
+function limit<Result>(schedule: typeof after, limitMs: number, work: Promise<Result>): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    let timer: Timer;
+    const wait = (slicesLeft: number): void => {
+      if (slicesLeft === 0) reject(new NoAnswer(limitMs));
+      else timer = schedule(limitMs / SLICES, () => wait(slicesLeft - 1));
+    };
+    wait(SLICES);
+    work.finally(() => timer.cancel()).then(resolve, reject);
+  });
+}
+
+/** Rejects with NoAnswer after the limit. Its timer keeps the process alive meanwhile, which our sockets do not. */
+export function within<Result>(limitMs: number, work: Promise<Result>): Promise<Result> {
+  return limit(after, limitMs, work);
+}
+
+/** Like `within`, but lets the process exit. */
+export function withinInBackground<Result>(limitMs: number, work: Promise<Result>): Promise<Result> {
+  return limit(afterInBackground, limitMs, work);
+}

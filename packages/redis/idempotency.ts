@@ -1,0 +1,50 @@
+import type { IdempotencyStore } from '../core/index.js';
+import { type Command, wholeMs } from './client.js';
+import type { Commands } from './commands.js';
+import type { Keys } from './keys.js';
+
+// A key is a hash of `owner`, `record` and, once final, `done`. ioredis sends a command again when its reply was lost,
+// so each script gives its owner the same answer the second time.
+
+const READ = `
+local owner, record, done = unpack(redis.call('hmget', KEYS[1], 'owner', 'record', 'done'))
+local other = owner and owner ~= ARGV[1]`;
+
+const CLAIM = `${READ}
+if other or done then return record end
+redis.call('hset', KEYS[1], 'owner', ARGV[1], 'record', ARGV[2])
+redis.call('pexpire', KEYS[1], ARGV[3])`;
+
+// A full Redis refuses only a script's first write, and never PEXPIRE. With that first, work that has begun can always
+// store its result.
+const WRITE = `${READ}
+if other then return 0 end
+if done then return 1 end
+redis.call('pexpire', KEYS[1], ARGV[3])
+redis.call('hset', KEYS[1], 'owner', ARGV[1], 'record', ARGV[2], unpack(ARGV, 4))
+return redis.call('pexpire', KEYS[1], ARGV[3])`;
+
+const RELEASE = `${READ}
+if not other and not done then redis.call('del', KEYS[1]) end`;
+
+export function redisIdempotency(commands: Commands, keys: Keys): IdempotencyStore {
+  const command = (script: string, key: string, ...args: Command['args']): Command => ({
+    script,
+    keys: [keys.idempotency(key)],
+    args,
+  });
+  return {
+    async claim(key, owner, record, leaseMs) {
+      const claim = command(CLAIM, key, owner, record, wholeMs(leaseMs));
+      const found = await commands.run(claim, command(RELEASE, key, owner));
+      return typeof found === 'string' ? found : undefined;
+    },
+    async renew(key, owner, record, leaseMs) {
+      return Number(await commands.run(command(WRITE, key, owner, record, wholeMs(leaseMs)))) === 1;
+    },
+    async complete(key, owner, record, ttlMs) {
+      return Number(await commands.run(command(WRITE, key, owner, record, wholeMs(ttlMs), 'done', 1))) === 1;
+    },
+    release: (key, owner) => commands.runEventually(command(RELEASE, key, owner)),
+  };
+}

@@ -1,0 +1,87 @@
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
+import { onTestFinished, vi } from 'vitest';
+import { redisStore } from '../../packages/redis/index.js';
+import { startRedis } from './redis.js';
+
+/** Longer than any test, so that a slow machine never looks like an outage. */
+export const PATIENT_MS = 60_000;
+
+export function eventually<Result>(check: () => Result | Promise<Result>): Promise<Result> {
+  return vi.waitFor(check, { timeout: 25_000, interval: 20 });
+}
+
+export async function redisForThisTest(settings?: string[]) {
+  const redis = await startRedis(settings);
+  onTestFinished(() => redis.stop());
+  return redis;
+}
+
+/** A connected store that records what it reports, closed when the test ends. */
+export function openStore(target, { prefix = randomUUID() as string, timeoutMs = PATIENT_MS } = {}) {
+  const health: string[] = [];
+  const errors: Error[] = [];
+  const warnings: string[] = [];
+  const heard: object[] = [];
+  const store = redisStore(target, { timeoutMs }).connect(prefix, {
+    unavailable(error) {
+      health.push('unavailable');
+      errors.push(error);
+    },
+    recovered: () => health.push('recovered'),
+    warning: (message) => warnings.push(message),
+  });
+  onTestFinished(() => store.close());
+  return {
+    ...store,
+    ...{ prefix, health, errors, warnings, heard },
+    listen: () => store.breakers.subscribe((id, state) => heard.push({ ...id, ...state })),
+    /** Waits until it works, and forgets any outage that a slow start caused. */
+    async ready() {
+      await eventually(() => store.idempotency.renew('ready', 'ready', '', 1));
+      health.length = errors.length = 0;
+    },
+  };
+}
+
+/** The network between a client and the test's Redis, which can lose replies and cut connections. */
+export async function startRelay(port: number) {
+  const sockets = new Set<Socket>();
+  const relay = {
+    url: '',
+    /** Cuts the connection in place of passing on the next reply. */
+    loseNextReply: false,
+    /** Turns new connections away. */
+    refusing: false,
+    cut() {
+      for (const socket of sockets) socket.destroy();
+    },
+  };
+  const server = createServer((client) => {
+    if (relay.refusing) return void client.destroy();
+    const upstream = connect(port, '127.0.0.1');
+    for (const socket of [client, upstream]) {
+      sockets.add(socket);
+      socket.on('error', () => {});
+      socket.on('close', () => {
+        sockets.delete(socket);
+        client.destroy();
+        upstream.destroy();
+      });
+    }
+    client.pipe(upstream);
+    upstream.on('data', (reply) => {
+      if (relay.loseNextReply) client.destroy();
+      else client.write(reply);
+      relay.loseNextReply = false;
+    });
+  }).listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  relay.url = `redis://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  onTestFinished(() => {
+    server.close();
+    relay.cut();
+  });
+  return relay;
+}
