@@ -1,5 +1,4 @@
 export type { AlertEvent, AlertName } from './alert-events.js';
 export { type HistoryPoint, Metrics } from './metrics.js';
-export type { CallObserver, CallOutcome, SeriesLabels } from './series.js';
 export type { CallMetrics, LatencyMetrics, MetricsSnapshot, PeriodMetrics, PolicyMetrics } from './snapshot.js';
 export type { Summary } from './summary.js';

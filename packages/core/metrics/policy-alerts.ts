@@ -3,9 +3,8 @@ import type { EventBus } from '../events/event-bus.js';
 import { afterInBackground, now, type Timer, wallNow } from '../time/clock.js';
 import type { AlertEvent } from './alert-events.js';
 import { type AlertReading, type AlertRule, ERROR_RATE_RULE, EXHAUSTION_RULE, LATENCY_RULE } from './alert-rules.js';
-import type { ErrorKind } from './labels.js';
 import { RollingWindow } from './rolling-window.js';
-import { sumOf } from './tally.js';
+import { sumOf, type Tally } from './tally.js';
 
 const STEPS = 10;
 const FAILURE_RULES = [ERROR_RATE_RULE, EXHAUSTION_RULE];
@@ -43,32 +42,38 @@ export class PolicyAlerts {
 
   configure(settings: AlertSettings): void {
     if (settings.windowMs !== this.#settings.windowMs) this.#window = windowFor(settings);
+    else if (settings.p99LatencyMs !== this.#settings.p99LatencyMs) {
+      for (const tally of this.#window.everything())
+        tally?.recountSlow(settings.p99LatencyMs ?? Number.POSITIVE_INFINITY);
+    }
     this.#settings = settings;
     this.#slowMs = settings.p99LatencyMs ?? Number.POSITIVE_INFINITY;
     this.#review(now());
   }
 
-  record(at: number, durationMs: number, bucket: number, error: ErrorKind | undefined, exhausted: boolean): void {
+  record(at: number, durationMs: number, bucket: number, failed: boolean, exhausted: boolean): void {
     const isNewStep = at >= this.#window.stepEndsAt;
     const tally = this.#window.tallyAt(at);
     tally.addCall(durationMs, bucket);
-    if (error !== undefined) tally.addErrors(error, 1);
+    if (failed) tally.errors++;
     if (exhausted) tally.exhausted++;
+    if (durationMs > this.#slowMs) tally.slow++;
 
     if (isNewStep) this.#review(at);
     else if (this.#awaitsMinimum) this.#raise(at, ALL_RULES);
     else {
-      if (error !== undefined) this.#raise(at, FAILURE_RULES);
+      if (failed) this.#raise(at, FAILURE_RULES);
       if (durationMs > this.#slowMs) this.#raise(at, LATENCY_RULES);
     }
   }
 
   /** For when alerts are switched off: whoever was told of one hears that it is over. */
   resolveAll(): void {
-    this.configure({ windowMs: this.#settings.windowMs, minCalls: this.#settings.minCalls });
+    this.configure(withoutRules(this.#settings));
   }
 
   close(): void {
+    this.#settings = withoutRules(this.#settings);
     this.#firing.clear();
     this.#timer?.cancel();
   }
@@ -131,7 +136,7 @@ export class PolicyAlerts {
         before.errors > 0 && before.calls >= this.#settings.minCalls ? before.errors / before.calls : 0;
     }
     const { calls, errors, exhausted } = countsOf(window, at, 0);
-    const p99 = (): number => sumOf(window.latest(at, STEPS)).percentile(99);
+    const p99 = (): number => p99Of(sumOf(window.latest(at, STEPS)), this.#slowMs);
     return { calls, errors, exhausted, usualErrorRate: this.#usualErrorRate, p99 };
   }
 
@@ -153,6 +158,16 @@ export class PolicyAlerts {
 /** Two windows long: the present one, and the one before it to compare with. */
 function windowFor(settings: AlertSettings): RollingWindow {
   return new RollingWindow(Math.max(1, settings.windowMs / STEPS), 2 * STEPS);
+}
+
+function withoutRules({ windowMs, minCalls }: AlertSettings): AlertSettings {
+  return { windowMs, minCalls };
+}
+
+/** The buckets only estimate it; the count of slow calls tells on which side of the limit it truly lies. */
+function p99Of(tally: Tally, limitMs: number): number {
+  const estimate = tally.percentile(99);
+  return tally.slow * 100 > tally.calls ? Math.max(estimate, limitMs + 1) : Math.min(estimate, limitMs);
 }
 
 function countsOf(window: RollingWindow, at: number, firstAge: number) {

@@ -7,8 +7,7 @@ import type { SeriesRecorder } from './recorder.js';
 import { RollingWindow } from './rolling-window.js';
 import { Tally } from './tally.js';
 
-export type CallOutcome = 'success' | 'error' | 'cancelled';
-export type CallObserver = (labels: SeriesLabels, durationMs: number, outcome: CallOutcome) => void;
+export type CallObserver = (labels: SeriesLabels, durationMs: number) => void;
 
 export interface SeriesLabels {
   readonly policy: string;
@@ -56,14 +55,14 @@ export class Series implements SeriesRecorder, SeriesLabels {
       this.counters.retriedCalls++;
       this.counters.retrySuccesses++;
     }
-    this.#record(at, durationMs, 'success', undefined, false);
+    this.#record(at, durationMs, undefined, false);
   }
 
   failed(at: number, durationMs: number, attempts: number, error: OpcodeError): void {
     if (attempts > 1) this.counters.retries += attempts - 1;
     if (error.code === 'CANCELLED') {
       this.counters.cancelled++;
-      this.#record(at, durationMs, 'cancelled', undefined, false);
+      this.#record(at, durationMs, undefined, false);
       return;
     }
     const { rejection, stopped } = factsOf(error);
@@ -71,20 +70,14 @@ export class Series implements SeriesRecorder, SeriesLabels {
     if (rejection) this.counters.rejections++;
     // An error that ran out of attempts in a call inside this one passes through with the same fact.
     const exhausted = stopped === 'attempts_exhausted' && attempts > 1;
-    this.#record(at, durationMs, 'error', this.#shared.kinds.of(error), exhausted);
+    this.#record(at, durationMs, this.#shared.kinds.of(error), exhausted);
   }
 
   fellBack(): void {
     this.counters.fallbacks++;
   }
 
-  #record(
-    at: number,
-    durationMs: number,
-    outcome: CallOutcome,
-    error: ErrorKind | undefined,
-    exhausted: boolean,
-  ): void {
+  #record(at: number, durationMs: number, error: ErrorKind | undefined, exhausted: boolean): void {
     const bucket = bucketOf(durationMs);
     const own = this.lastMinute.tallyAt(at);
     const overall = this.#shared.history.tallyAt(at);
@@ -95,14 +88,14 @@ export class Series implements SeriesRecorder, SeriesLabels {
       overall.errors++;
       if (exhausted) own.exhausted++;
     }
-    this.#owner.alerts?.record(at, durationMs, bucket, error, exhausted);
-    if (this.#shared.observers.length > 0) this.#tellObservers(durationMs, outcome);
+    this.#owner.alerts?.record(at, durationMs, bucket, error !== undefined, exhausted);
+    if (this.#shared.observers.length > 0) this.#tellObservers(durationMs);
   }
 
-  #tellObservers(durationMs: number, outcome: CallOutcome): void {
+  #tellObservers(durationMs: number): void {
     for (const observer of this.#shared.observers) {
       try {
-        observer(this, durationMs, outcome);
+        observer(this, durationMs);
       } catch {
         // A broken exporter loses its sample; it must not fail the call.
       }

@@ -1,11 +1,13 @@
 import type { ErrorKind } from './labels.js';
-import { BUCKET_COUNT, middleOf } from './latency-buckets.js';
+import { BUCKET_COUNT, bucketOf, middleOf } from './latency-buckets.js';
 
 /** The calls of some span of time. */
 export class Tally {
   calls = 0;
   errors = 0;
   exhausted = 0;
+  /** Calls over the latency alert's limit. */
+  slow = 0;
   minMs = Number.POSITIVE_INFINITY;
   maxMs = Number.NEGATIVE_INFINITY;
   errorsByKind: Map<ErrorKind, number> | undefined;
@@ -33,6 +35,7 @@ export class Tally {
     if (other.calls === 0) return this;
     this.calls += other.calls;
     this.exhausted += other.exhausted;
+    this.slow += other.slow;
     this.minMs = Math.min(this.minMs, other.minMs);
     this.maxMs = Math.max(this.maxMs, other.maxMs);
     for (const [kind, count] of other.errorsByKind ?? []) this.addErrors(kind, count);
@@ -42,11 +45,17 @@ export class Tally {
   }
 
   clear(): void {
-    this.calls = this.errors = this.exhausted = 0;
+    this.calls = this.errors = this.exhausted = this.slow = 0;
     this.minMs = Number.POSITIVE_INFINITY;
     this.maxMs = Number.NEGATIVE_INFINITY;
     this.errorsByKind = undefined;
     this.#buckets.fill(0);
+  }
+
+  /** For a new limit, as closely as the buckets tell. */
+  recountSlow(limitMs: number): void {
+    this.slow = 0;
+    for (const count of this.#buckets.subarray(bucketOf(limitMs) + 1)) this.slow += count;
   }
 
   /** The duration that `percent` of the calls did not exceed; 0 without calls. */

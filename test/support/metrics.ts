@@ -1,0 +1,36 @@
+import { createError } from '../../packages/core/errors/facts.js';
+import { EventBus } from '../../packages/core/events/event-bus.js';
+import { Metrics } from '../../packages/core/metrics/index.js';
+import { now } from '../../packages/core/time/clock.js';
+
+export const DEFAULT_ALERTS = {
+  windowMs: 300_000,
+  minCalls: 20,
+  errorRateIncrease: 0.1,
+  retryExhaustionRate: 0.2,
+  p99LatencyMs: 60_000,
+};
+
+/** A `Metrics` on its own, with shorthands for what a pipeline would report to it. */
+export function metricsUnderTest(alerts?, breakers = []) {
+  const lines = [];
+  const announced = [];
+  const log = (level) => (fields, message) => lines.push({ level, fields, message });
+  const events = new EventBus({ info: log('info'), warn: log('warn'), error: log('error') });
+  events.on('alert', ({ name }) => announced.push(`+${name}`));
+  events.on('alert_resolved', ({ name }) => announced.push(`-${name}`));
+  const metrics = new Metrics({ events, breakers: () => breakers });
+  metrics.configure(alerts);
+
+  function report(times, { policy = 'p', target = 't', ms = 1, attempts = 1, code = undefined, facts = {} } = {}) {
+    for (let call = 0; call < times; call++) {
+      const series = metrics.forPolicy(policy).series(target);
+      if (code === undefined) series.succeeded(now(), ms, attempts);
+      else series.failed(now(), ms, attempts, createError(code, 'failed', {}, facts));
+    }
+  }
+  const fail = (times, call = {}) => report(times, { code: 'NETWORK_ERROR', ...call });
+  const exhaust = (times) =>
+    report(times, { code: 'RETRY_EXHAUSTED', attempts: 3, facts: { stopped: 'attempts_exhausted' } });
+  return { metrics, events, lines, announced, succeed: report, fail, exhaust };
+}
