@@ -1,0 +1,99 @@
+import axios, { type AxiosError, type AxiosResponse, type InternalAxiosRequestConfig } from 'axios';
+import type { AttemptHandle } from '../core/index.js';
+import { discardStream, isStream } from '../http/outbound/body.js';
+import type { OutboundCall } from '../http/outbound/call.js';
+import { neverConnected } from '../http/outbound/not-run.js';
+import type { BeforeAttempt } from '../http/outbound/request.js';
+import { LightAbort } from './light-abort.js';
+import { type RedirectWitness, type Transport, watchRedirects } from './transport.js';
+
+type Config = InternalAxiosRequestConfig;
+
+/** What the attempts of one call share. */
+export interface Sender {
+  readonly call: OutboundCall<AxiosResponse>;
+  readonly transport: Transport;
+  readonly config: Config;
+  readonly data: unknown;
+  readonly beforeAttempt: BeforeAttempt<Config> | undefined;
+}
+
+export async function sendAttempt(sender: Sender, attempt: AttemptHandle): Promise<AxiosResponse> {
+  const { call, transport, beforeAttempt } = sender;
+  const controller = transport.kind === 'http' ? new LightAbort() : new AbortController();
+  const abort = controller.abort.bind(controller);
+  attempt.onAbort(abort);
+  const config = configForAttempt(sender, controller.signal);
+  if (beforeAttempt) await call.prepare(attempt, beforeAttempt, config);
+  call.stampDeadline(config.headers, attempt, config.timeout);
+
+  const [adapter, wasDirect] = call.needsProof ? watchRedirects(transport, config) : [transport.adapter];
+  let response: AxiosResponse;
+  try {
+    response = await adapter(config);
+  } catch (thrown) {
+    if (!axios.isAxiosError(thrown)) throw thrown;
+    thrown.config = sender.config;
+    if (thrown.response) adopt(sender, thrown.response, abort);
+    throw failureOf(call, attempt, thrown, wasDirect);
+  }
+  adopt(sender, response, abort);
+  if (call.lastGood?.accepts(response.status, config.headers, config.auth)) {
+    const body = rawBodyOf(response.data);
+    if (body !== undefined) call.lastGood.remember(attempt, response.status, Object.entries(response.headers), body);
+  }
+  return response;
+}
+
+function configForAttempt(sender: Sender, signal: Config['signal']): Config {
+  const { config, data, call, transport, beforeAttempt } = sender;
+  // Without a prototype, as axios makes it, so that a polluted Object.prototype cannot add options.
+  const copy: Config = Object.assign(Object.create(null), config);
+  copy.signal = signal;
+  // A wrapped adapter or a wrapped fetch further down must not start a second round of attempts.
+  copy.resilience = false;
+  if (transport.kind === 'fetch') copy.fetchOptions = { ...config.fetchOptions, resilience: false };
+  if (beforeAttempt || call.policy.propagateDeadline || data !== config.data) {
+    copy.headers = new axios.AxiosHeaders(config.headers);
+  }
+  if (data !== config.data) {
+    copy.data = data;
+    copy.headers.setContentType((data as Blob).type);
+  }
+  return copy;
+}
+
+/** Gives a response the caller's own config, which can be sent again, and takes charge of a streamed body. */
+function adopt({ call, config }: Sender, response: AxiosResponse, abort: (reason: unknown) => void): void {
+  response.config = config;
+  const stream: unknown = response.data;
+  if (!isStream(stream)) return;
+  const discard = (): void => {
+    discardStream(stream);
+    // With `maxContentLength`, the body is a second stream, which leaves the socket open unless it was read from.
+    response.request?.destroy?.();
+  };
+  call.hold({ response, stream, abort, discard });
+}
+
+function failureOf(
+  call: Sender['call'],
+  attempt: AttemptHandle,
+  thrown: AxiosError,
+  wasDirect: RedirectWitness | undefined,
+): unknown {
+  const { response } = thrown;
+  const direct = wasDirect?.(thrown) === true;
+  // An error also has a response when its body broke off; the status may then be a good one.
+  if (response && (response.status >= 400 || thrown.message.startsWith('Request failed with status code'))) {
+    const headers = axios.AxiosHeaders.from(response.headers as Record<string, string>);
+    return call.statusFailure(attempt, { response, status: response.status, headers, cause: thrown, direct });
+  }
+  if (direct && neverConnected(thrown)) attempt.markNotRun();
+  return thrown;
+}
+
+function rawBodyOf(data: unknown): string | Buffer | undefined {
+  if (typeof data === 'string' || Buffer.isBuffer(data)) return data;
+  return data instanceof ArrayBuffer ? Buffer.from(data) : undefined;
+}

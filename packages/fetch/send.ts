@@ -1,0 +1,86 @@
+import { type AttemptHandle, amendError, createError } from '../core/index.js';
+import { discardStream } from '../http/outbound/body.js';
+import { OutboundCall } from '../http/outbound/call.js';
+import { type OutboundClient, readChoice } from '../http/outbound/client.js';
+import { defineHidden } from '../http/outbound/hidden.js';
+import { failedAtFirstHop, neverConnected } from '../http/outbound/not-run.js';
+import { limitBufferedReads } from './read-timeout.js';
+import { type FetchInput, FetchRequest } from './request.js';
+import { recording, responseFor } from './response.js';
+import type { WrapFetchOptions } from './wrap-fetch.js';
+
+/** What the attempts of one call share. */
+interface Sender {
+  readonly call: OutboundCall<Response>;
+  readonly request: FetchRequest;
+  readonly fetch: typeof globalThis.fetch;
+  readonly beforeAttempt: WrapFetchOptions['beforeAttempt'];
+}
+
+/** One call, of as many attempts as its policy makes. */
+export function send(
+  client: OutboundClient,
+  fetch: typeof globalThis.fetch,
+  { beforeAttempt, throwHttpErrors }: WrapFetchOptions,
+  input: FetchInput,
+  options: RequestInit & { resilience?: unknown },
+): Promise<Response> {
+  return new Promise((resolve, reject) => {
+    const { resilience, ...init } = options;
+    if (resilience === false) return resolve(fetch(input, init));
+
+    const choice = readChoice(resilience);
+    const request = new FetchRequest(input, init);
+    const call = new OutboundCall<Response>(client, request, choice);
+    call.start({
+      send: (attempt) => sendAttempt({ call, request, fetch, beforeAttempt }, attempt),
+      standIn: (answer) => responseFor(answer, request.href),
+      resolve,
+      reject(thrown, error, response) {
+        if (!response) reject(thrown);
+        else if (!throwHttpErrors) resolve(response);
+        else reject(thrown === error ? defineHidden(amendError(error, {}), { response }) : thrown);
+      },
+    });
+  });
+}
+
+async function sendAttempt({ call, request, fetch, beforeAttempt }: Sender, attempt: AttemptHandle): Promise<Response> {
+  const controller = new AbortController();
+  const abort = controller.abort.bind(controller);
+  attempt.onAbort(abort);
+  const headers = beforeAttempt || call.policy.propagateDeadline ? new Headers(request.headers) : request.headers;
+  if (beforeAttempt) await call.prepare(attempt, beforeAttempt, { method: request.method, url: request.href, headers });
+  call.stampDeadline(headers, attempt);
+
+  let response: Response;
+  try {
+    response = await fetch(request.input, await request.initFor(headers, controller.signal));
+  } catch (thrown) {
+    if (request.isMalformed(thrown)) {
+      const message = 'fetch refused the URL or the options of the request';
+      throw createError('NON_RETRYABLE', message, { cause: thrown }, { mapped: true });
+    }
+    const notRun = neverConnected(thrown) && (!request.followsRedirects || failedAtFirstHop(thrown, request));
+    if (notRun) attempt.markNotRun();
+    throw thrown;
+  }
+
+  const { status, body: stream } = response;
+  const { lastGood } = call;
+  if (lastGood?.accepts(status, headers)) {
+    const received = response.headers;
+    response = recording(response, (body) => lastGood.remember(attempt, status, received, body));
+  }
+  if (stream) {
+    call.hold({ response, stream, abort, discard: () => discardStream(stream) });
+    const { attemptMs = Infinity, totalMs = Infinity } = call.policy.timeout;
+    const timeoutMs = Math.min(attemptMs, totalMs);
+    if (timeoutMs < Infinity)
+      limitBufferedReads(response, timeoutMs, () => abort(call.bodyTimeout(attempt, timeoutMs)));
+  }
+  if (status < 400) return response;
+  const cause = defineHidden(new Error(`Request failed with status code ${status}`), { response, status });
+  const direct = response.redirected === false;
+  throw call.statusFailure(attempt, { response, status, headers: response.headers, cause, direct });
+}

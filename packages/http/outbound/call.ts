@@ -1,0 +1,160 @@
+import { randomUUID } from 'node:crypto';
+import {
+  type AttemptHandle,
+  type CallHandle,
+  createError,
+  type ErrorRule,
+  httpError,
+  type OpcodeError,
+  type Pipeline,
+  type ResolvedPolicy,
+  type Work,
+} from '../../core/index.js';
+import { IDEMPOTENCY_KEY, REQUEST_TIMEOUT, RETRY_AFTER } from '../headers.js';
+import { isIdempotentMethod } from '../methods.js';
+import type { OutboundClient, RequestChoice } from './client.js';
+import { LastGood } from './last-good.js';
+import { refusedUnprocessed } from './not-run.js';
+import { OpenBodies, type OpenBody } from './open-bodies.js';
+import type { BeforeAttempt, HeaderList, OutboundRequest } from './request.js';
+import { type StandIn, standInForCheck, standInForFallback } from './stand-in.js';
+
+const STILL_RUNNING: ErrorRule = { match: { statuses: [409] }, code: 'IDEMPOTENCY_IN_PROGRESS' };
+
+/** How a plugin sends one request, and turns its outcome into the client's terms. */
+export interface Exchange<Response> {
+  readonly send: Work<Response>;
+  standIn(answer: StandIn): Response;
+  resolve(response: Response): void;
+  /** `response` is the HTTP answer behind the error, if there is one and its body can still be read. */
+  reject(thrown: unknown, error: OpcodeError, response: Response | undefined): void;
+}
+
+/** The rules for one outbound request that do not depend on the client. */
+export class OutboundCall<Response extends object> {
+  readonly policy: ResolvedPolicy;
+  /** Whether a repeat needs proof that the request did not run. */
+  readonly needsProof: boolean;
+  /** Present where the response is worth remembering. */
+  readonly lastGood: LastGood | undefined;
+  readonly #client: OutboundClient;
+  readonly #request: OutboundRequest;
+  readonly #choice: RequestChoice;
+  readonly #pipeline: Pipeline;
+  readonly #idempotent: boolean;
+  readonly #writeId: string | undefined;
+  readonly #bodies = new OpenBodies<Response>();
+  #refusals: WeakMap<object, Response> | undefined;
+
+  constructor(client: OutboundClient, request: OutboundRequest, choice: RequestChoice) {
+    this.#client = client;
+    this.#request = request;
+    this.#choice = choice;
+    this.#pipeline = client.pipelineFor(request, choice);
+    this.policy = this.#pipeline.policy;
+
+    const { method, headers } = request;
+    const declared = choice.idempotent ?? this.policy.idempotent;
+    const byNature = isIdempotentMethod(method) || Boolean(headers.get(IDEMPOTENCY_KEY));
+    const sendsKey = !byNature && this.policy.idempotency?.sendKey === true;
+    if (sendsKey) headers.set(IDEMPOTENCY_KEY, randomUUID());
+    this.#idempotent = byNature || sendsKey;
+    this.needsProof = !(declared ?? this.#idempotent);
+    // Without the query, so that a timestamp or a nonce in it cannot pass a repeat off as another write.
+    this.#writeId = (declared ?? byNature) ? undefined : `${method} ${request.target}${request.url?.pathname ?? ''}`;
+    this.lastGood = LastGood.for(client.runtime, this.policy, request, declared);
+  }
+
+  /** Whether the policy can send it more than once. */
+  get mayRepeat(): boolean {
+    return this.policy.retry !== undefined || this.policy.hedge !== undefined;
+  }
+
+  start(exchange: Exchange<Response>): CallHandle {
+    const request = this.#request;
+    const bodies = this.#bodies;
+    return this.#pipeline.start(
+      exchange.send,
+      {
+        kind: 'outbound',
+        target: request.target,
+        idempotent: this.#idempotent,
+        idempotentOverride: this.#choice.idempotent,
+        writeId: this.#writeId,
+        singleAttempt: request.replayable ? undefined : 'not_replayable',
+        signal: request.signal,
+        mapErrors: this.#client.mapErrors,
+        cacheKey: this.lastGood?.cacheKey,
+        request: namesHandlers(this.policy) ? request.forHandlers() : undefined,
+        fromFallback: (fallback) => exchange.standIn(standInForFallback(fallback)),
+        fromCheck: (result) => exchange.standIn(standInForCheck(result)),
+        beforeWait: () => bodies.discardAll(),
+      },
+      {
+        resolve: (response) => {
+          bodies.keepOnly(response, request.signal);
+          exchange.resolve(response);
+        },
+        reject: (thrown, error) => {
+          const last = this.#refusals?.get(error.cause as object);
+          const response = last && !bodies.wasDiscarded(last) ? last : undefined;
+          bodies.keepOnly(response, request.signal);
+          exchange.reject(thrown, error, response);
+        },
+      },
+    );
+  }
+
+  /** Takes charge of a response whose body is still to be read: the caller gets it, or its socket is freed. */
+  hold(body: OpenBody<Response>): void {
+    this.#bodies.add(body);
+  }
+
+  /** Runs the user's `beforeAttempt`. Rejects if the attempt ended meanwhile, so that nothing is sent late. */
+  async prepare<Request>(attempt: AttemptHandle, hook: BeforeAttempt<Request>, request: Request): Promise<void> {
+    try {
+      await hook(request, attempt.context);
+    } catch (thrown) {
+      attempt.markNotRun();
+      throw thrown;
+    }
+    if (attempt.settled) throw new Error('The attempt ended before its request was sent');
+  }
+
+  /** Tells the upstream how long this attempt may take, if the policy says so. It never lengthens a limit. */
+  stampDeadline(headers: HeaderList, attempt: AttemptHandle, clientTimeoutMs?: number): void {
+    if (!this.policy.propagateDeadline) return;
+    const limits = [clientTimeoutMs, Number(headers.get(REQUEST_TIMEOUT))].map((ms) => (ms && ms > 0 ? ms : Infinity));
+    const leftMs = Math.min(attempt.timeLeftMs(), ...limits);
+    if (Number.isFinite(leftMs)) headers.set(REQUEST_TIMEOUT, String(Math.max(1, Math.floor(leftMs))));
+  }
+
+  /** Reports a body that took too long after the call had ended, and gives the error for its reader. */
+  bodyTimeout(attempt: AttemptHandle, timeoutMs: number): OpcodeError {
+    const { events } = this.#client.runtime;
+    const message = `The response body did not arrive within ${timeoutMs} ms`;
+    const error = createError('TIMEOUT_ERROR', message, {}, { upstream: true });
+    const where = { policy: this.policy.name, target: this.#request.target };
+    events.emit('timeout', { ...where, error, kind: 'attempt', attempt: attempt.number, timeoutMs });
+    return error;
+  }
+
+  /** The failure that an HTTP error status stands for. `direct` means that no redirect was followed, for certain. */
+  statusFailure(
+    attempt: AttemptHandle,
+    answer: { response: Response; status: number; headers: HeaderList; cause: Error; direct: boolean },
+  ): OpcodeError {
+    const { status, headers, cause } = answer;
+    this.#refusals ??= new WeakMap();
+    this.#refusals.set(cause, answer.response);
+    const stillRunning = status === 409 && headers.get(RETRY_AFTER) && this.#request.headers.get(IDEMPOTENCY_KEY);
+    const rules = stillRunning ? [...this.policy.errors, STILL_RUNNING] : this.policy.errors;
+    const error = httpError(status, { headers, upstream: true, cause, rules });
+    if (answer.direct && refusedUnprocessed(status, error)) attempt.markNotRun();
+    return error;
+  }
+}
+
+function namesHandlers({ fallback, retry, rateLimit }: ResolvedPolicy): boolean {
+  return (fallback?.handler ?? retry?.check ?? rateLimit?.key) !== undefined;
+}

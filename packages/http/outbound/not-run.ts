@@ -1,0 +1,48 @@
+import { subscribe } from 'node:diagnostics_channel';
+import { causeChain, factsOf, type OpcodeError, retryAfterOf } from '../../core/index.js';
+import type { OutboundRequest } from './request.js';
+
+// What shows that a request did not run. None of it holds after a redirect: the first hop may have done the work.
+
+const NEVER_CONNECTED = new Set(['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'EAI_FAIL', 'EAI_NODATA', 'EAI_NONAME']);
+
+/** Whether the server said that it turned the request away. With `X-Should-Retry: false` it says the opposite. */
+export function refusedUnprocessed(status: number, error: OpcodeError): boolean {
+  return (status === 429 || (status === 503 && retryAfterOf(error) !== undefined)) && !factsOf(error).serverRefused;
+}
+
+/** Whether the connection was refused, or the name did not resolve. */
+export function neverConnected(thrown: unknown): boolean {
+  const roots = causeChain(thrown).filter(({ cause, errors }) => !cause && !errors);
+  const refused = roots.filter(({ code }) => NEVER_CONNECTED.has(code as string));
+  // One address may have refused while another had no route: either way nothing was sent.
+  return (
+    refused.length > 0 && roots.every((root) => refused.includes(root) || Reflect.get(root, 'syscall') === 'connect')
+  );
+}
+
+/** For each connection error, the request that undici failed with it; null where it failed different ones. */
+const failedHops = new WeakMap<object, string | null>();
+let watching = false;
+
+/** A failed fetch does not say how far it got, but undici reports the hop that failed, with the same error object. */
+export function watchFetchFailures(): void {
+  if (watching) return;
+  watching = true;
+  subscribe('undici:request:error', (message) => {
+    const { request, error } = message as { request?: Record<string, unknown>; error?: unknown };
+    if (!neverConnected(error)) return;
+    const hop = `${request?.method} ${request?.origin}${request?.path}`;
+    const other = failedHops.get(error as object);
+    failedHops.set(error as object, other === undefined || other === hop ? hop : null);
+  });
+}
+
+/**
+ * Whether the hop at which a fetch failed was the request itself. A redirect that leads back to the same method and
+ * URL passes too, which is sound: the server itself asked for that very request to be sent again.
+ */
+export function failedAtFirstHop(thrown: unknown, { method, url }: Pick<OutboundRequest, 'method' | 'url'>): boolean {
+  const first = url && `${method} ${url.origin}${url.pathname}${url.search}`;
+  return first !== undefined && causeChain(thrown).some((cause) => failedHops.get(cause) === first);
+}
