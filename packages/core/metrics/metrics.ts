@@ -1,21 +1,22 @@
 import type { AlertSettings } from '../config/resolved.js';
 import type { EventBus } from '../events/event-bus.js';
+import type { BreakerStatus } from '../policies/circuit-breaker/status.js';
 import { now, wallNow } from '../time/clock.js';
 import type { AlertEvent } from './alert-events.js';
 import { ErrorKinds, MAX_POLICIES, MAX_SERIES, OVERFLOW_LABEL, shortLabel } from './labels.js';
 import { PolicyAlerts } from './policy-alerts.js';
 import { PolicySeries } from './policy-series.js';
 import { RollingWindow } from './rolling-window.js';
-import type { CallObserver, SeriesLabels, SharedRecords } from './series.js';
+import type { CallObserver, SharedRecords } from './series.js';
 import type { LatencyMetrics, MetricsSnapshot, PolicyMetrics } from './snapshot.js';
-import { type BreakerState, latencyOf, Summary } from './summary.js';
+import { latencyOf, Summary } from './summary.js';
 
 const HISTORY_STEP_MS = 2000;
 const HISTORY_STEPS = 151;
 
 export interface MetricsSources {
   readonly events: EventBus;
-  readonly breakers: () => readonly (SeriesLabels & { readonly state: BreakerState })[];
+  readonly breakers: () => readonly BreakerStatus[];
 }
 
 export interface HistoryPoint {

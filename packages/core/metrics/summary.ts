@@ -1,8 +1,7 @@
+import type { BreakerState } from '../policies/circuit-breaker/status.js';
 import { Counters, type Series } from './series.js';
 import type { CallMetrics, LatencyMetrics, PeriodMetrics } from './snapshot.js';
 import { sumOf, Tally } from './tally.js';
-
-export type BreakerState = 'closed' | 'open' | 'half-open';
 
 /** Adds series and breakers up into the figures that users see. */
 export class Summary {

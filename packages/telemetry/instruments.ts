@@ -1,0 +1,144 @@
+import type { Metrics, Summary } from '../core/index.js';
+
+export type LabelName = 'policy' | 'target' | 'outcome' | 'code' | 'category' | 'state' | 'alert';
+export type Labels = Partial<Record<LabelName, string>>;
+export type Sample = readonly [labels: Labels, value: number];
+
+interface Description {
+  /** In OpenTelemetry's form, without the namespace; each exporter spells it by its own conventions. */
+  readonly name: string;
+  readonly help: string;
+  readonly unit: string;
+  readonly labels: readonly LabelName[];
+}
+
+/** A figure that is read when a collector asks, and so costs a call nothing. */
+export interface Instrument extends Description {
+  /** A counter only grows, a count may also fall. */
+  readonly kind: 'counter' | 'count';
+  samples(reading: Reading): Iterable<Sample>;
+}
+
+export interface Reading {
+  readonly summaries: ReturnType<Metrics['summaries']>;
+  readonly alerts: ReturnType<Metrics['alerts']>;
+}
+
+export const NAMESPACE = 'opcode_resilience';
+
+export const CALL_DURATION: Description = {
+  name: 'call.duration',
+  help: 'How long calls took, with all their attempts and waits.',
+  unit: 's',
+  labels: ['policy', 'target'],
+};
+/** One edge is at 60 s, the default limit of the latency alert. */
+export const DURATION_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300];
+
+const ALERT_NAMES = ['error_rate_increase', 'retry_exhaustion_rate', 'p99_latency'] as const;
+
+export const INSTRUMENTS: readonly Instrument[] = [
+  {
+    name: 'calls',
+    help: 'Calls that ended.',
+    kind: 'counter',
+    unit: '{call}',
+    ...forEachSeries(['outcome'], ({ lifetime, counters }) => [
+      [{ outcome: 'success' }, lifetime.calls - lifetime.errors - counters.cancelled],
+      [{ outcome: 'error' }, lifetime.errors],
+      [{ outcome: 'cancelled' }, counters.cancelled],
+    ]),
+  },
+  {
+    name: 'errors',
+    help: 'Calls that failed, whether or not a fallback then answered them.',
+    kind: 'counter',
+    unit: '{error}',
+    ...forEachSeries(['code', 'category'], ({ lifetime }) => [...(lifetime.errorsByKind ?? [])]),
+  },
+  {
+    name: 'retries',
+    help: 'Attempts after the first of their call.',
+    kind: 'counter',
+    unit: '{attempt}',
+    ...forEachSeries([], ({ counters }) => [[{}, counters.retries]]),
+  },
+  {
+    name: 'retried_calls',
+    help: 'Calls that ended after more than one attempt.',
+    kind: 'counter',
+    unit: '{call}',
+    ...forEachSeries(['outcome'], ({ counters }) => [
+      [{ outcome: 'success' }, counters.retrySuccesses],
+      [{ outcome: 'error' }, counters.retriedCalls - counters.retrySuccesses],
+    ]),
+  },
+  {
+    name: 'exhausted_calls',
+    help: 'Calls that failed after using all their attempts.',
+    kind: 'counter',
+    unit: '{call}',
+    ...forEachSeries([], ({ lifetime }) => [[{}, lifetime.exhausted]]),
+  },
+  {
+    name: 'fallbacks',
+    help: 'Calls that a fallback answered.',
+    kind: 'counter',
+    unit: '{call}',
+    ...forEachSeries([], ({ counters }) => [[{}, counters.fallbacks]]),
+  },
+  {
+    name: 'rejections',
+    help: 'Calls refused by a breaker, a bulkhead, a rate limit or an idempotency check.',
+    kind: 'counter',
+    unit: '{call}',
+    ...forEachSeries([], ({ counters }) => [[{}, counters.rejections]]),
+  },
+  {
+    name: 'circuit_breakers',
+    help: 'Circuit breakers in each state.',
+    kind: 'count',
+    unit: '{breaker}',
+    ...forEachSeries(['state'], ({ breakers }) => {
+      const counts = Object.entries(breakers);
+      return counts.some(([, count]) => count > 0) ? counts.map(([state, count]) => [{ state }, count]) : [];
+    }),
+  },
+  {
+    name: 'alerts',
+    help: 'Alerts that are firing in this process.',
+    kind: 'count',
+    unit: '{alert}',
+    labels: ['policy', 'alert'],
+    *samples({ summaries, alerts }) {
+      for (const policy of summaries.keys()) {
+        for (const alert of ALERT_NAMES) {
+          yield [
+            { policy, alert },
+            alerts.filter((firing) => firing.policy === policy && firing.name === alert).length,
+          ];
+        }
+      }
+    },
+  },
+];
+
+export function read(metrics: Metrics): Reading {
+  return { summaries: metrics.summaries(), alerts: metrics.alerts() };
+}
+
+function forEachSeries(
+  ownLabels: readonly LabelName[],
+  samplesOf: (summary: Summary) => Sample[],
+): Pick<Instrument, 'labels' | 'samples'> {
+  return {
+    labels: ['policy', 'target', ...ownLabels],
+    *samples({ summaries }) {
+      for (const [policy, byTarget] of summaries) {
+        for (const [target, summary] of byTarget) {
+          for (const [labels, value] of samplesOf(summary)) yield [{ policy, target, ...labels }, value];
+        }
+      }
+    },
+  };
+}

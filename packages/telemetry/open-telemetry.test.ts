@@ -1,0 +1,129 @@
+import { context, metrics } from '@opentelemetry/api';
+import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
+import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
+import { BasicTracerProvider } from '@opentelemetry/sdk-trace-base';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { shopInstance } from '../../test/support/traffic.js';
+import { openTelemetry } from './index.js';
+
+class OnDemandReader extends MetricReader {
+  async onForceFlush() {}
+  async onShutdown() {}
+}
+
+function sdk() {
+  const reader = new OnDemandReader();
+  async function collect() {
+    const { resourceMetrics, errors } = await reader.collect();
+    expect(errors).toEqual([]);
+    const all = resourceMetrics.scopeMetrics.flatMap((scope) => scope.metrics);
+    return Object.fromEntries(all.map((metric) => [metric.descriptor.name, metric]));
+  }
+  return { meterProvider: new MeterProvider({ readers: [reader] }), collect };
+}
+
+const onTarget = (target) => ({ 'opcode_resilience.policy': 'shop', 'opcode_resilience.target': target });
+
+describe('metrics', () => {
+  it('reach the global provider, with units and attributes by the conventions', async () => {
+    const { meterProvider, collect } = sdk();
+    metrics.setGlobalMeterProvider(meterProvider);
+    onTestFinished(() => metrics.disable());
+    const { resilience, mixedTraffic } = shopInstance();
+    openTelemetry(resilience);
+    await mixedTraffic();
+    await collect();
+
+    const all = await collect();
+    expect(all['opcode_resilience.calls']).toMatchObject({ isMonotonic: true, descriptor: { unit: '{call}' } });
+    expect(all['opcode_resilience.errors'].dataPoints[0]).toMatchObject({
+      value: 1,
+      attributes: {
+        ...onTarget('bank'),
+        'error.type': 'RETRY_EXHAUSTED',
+        'opcode_resilience.error.category': 'transient',
+      },
+    });
+    expect(all['opcode_resilience.retries'].dataPoints.map(({ value }) => value)).toEqual([1, 2]);
+    expect(all['opcode_resilience.circuit_breakers'].isMonotonic).toBe(false);
+    const duration = all['opcode_resilience.call.duration'];
+    expect(duration.descriptor.unit).toBe('s');
+    expect(duration.dataPoints[0]).toMatchObject({ attributes: onTarget('stock'), value: { count: 2 } });
+    expect(duration.dataPoints[0].value.buckets.boundaries).toContain(60);
+  });
+
+  it('reach a given provider until they are stopped', async () => {
+    const { meterProvider, collect } = sdk();
+    const { resilience, call } = shopInstance();
+    const stop = openTelemetry(resilience, { meterProvider });
+    await call('stock');
+    await collect();
+    stop();
+    await call('stock');
+    const all = await collect();
+    expect(all['opcode_resilience.call.duration'].dataPoints[0].value.count).toBe(1);
+    expect(all['opcode_resilience.calls'].dataPoints[0].value).toBe(1);
+  });
+});
+
+describe('span events', () => {
+  beforeAll(() => context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable()));
+  afterAll(() => context.disable());
+
+  const tracer = new BasicTracerProvider().getTracer('test');
+  const eventsAround = (work) =>
+    tracer.startActiveSpan('request', (span) =>
+      work()
+        .catch(() => {})
+        .then(() => span.events),
+    );
+  const namesOf = (events) => events.map(({ name }) => name.replace('opcode_resilience.', ''));
+
+  it('land on the span of their own call, without the message of the error', async () => {
+    const { resilience, call } = shopInstance();
+    openTelemetry(resilience);
+    const [healthy, retried, failed] = await Promise.all([
+      eventsAround(() => call('a')),
+      eventsAround(() => call('b', { failures: 1 })),
+      eventsAround(() => call('c', { failures: 3, message: 'card 4242' })),
+    ]);
+    expect(healthy).toEqual([]);
+    expect(namesOf(retried)).toEqual(['retry', 'retry_succeeded']);
+    expect(retried[0].attributes).toMatchObject({
+      ...onTarget('b'),
+      'opcode_resilience.attempt': 1,
+      'error.type': 'NETWORK_ERROR',
+    });
+    expect(namesOf(failed).sort()).toEqual([
+      'call_failed',
+      'circuit_breaker_open',
+      'fallback',
+      'retry',
+      'retry',
+      'retry_exhausted',
+    ]);
+    expect(JSON.stringify(failed)).not.toContain('4242');
+  });
+
+  it.each([true, false])(
+    'also do when a shared timer causes them, with propagateContext: %s',
+    async (propagateContext) => {
+      const slow = { timeout: 5, retry: { maxAttempts: 2, delay: 5 }, propagateContext };
+      const { resilience } = shopInstance({ policies: { slow } });
+      openTelemetry(resilience);
+      const hang = (key) => eventsAround(() => resilience.policy('slow').execute(() => new Promise(() => {}), { key }));
+      for (const [index, events] of (await Promise.all([hang('0'), hang('1')])).entries()) {
+        expect(namesOf(events)).toEqual(['timeout', 'retry', 'timeout', 'retry_exhausted', 'call_failed']);
+        expect(new Set(events.map((event) => event.attributes['opcode_resilience.target']))).toEqual(
+          new Set([`${index}`]),
+        );
+      }
+    },
+  );
+
+  it('end when they are stopped', async () => {
+    const { resilience, call } = shopInstance();
+    openTelemetry(resilience)();
+    expect(await eventsAround(() => call('b', { failures: 1 }))).toEqual([]);
+  });
+});
