@@ -1,0 +1,32 @@
+import { h } from './dom.js';
+import { count, duration, NOTHING, percent } from './format.js';
+import { empty, moreRows } from './parts.js';
+
+const LATENCIES = ['p50', 'p95', 'p99', 'max'];
+const FIGURES = ['Calls', 'Errors', 'Error rate', 'Exhausted', ...LATENCIES];
+
+export function targetsView(targets) {
+  if (targets.count === 0) return empty('No calls yet.');
+  const heads = [
+    ...['Target', 'Policy', 'Most common error'].map((name) => h('th', { scope: 'col' }, name)),
+    ...FIGURES.map((name) => h('th.figure', { scope: 'col' }, name)),
+  ];
+  const table = h('table', h('thead', h('tr', heads)), h('tbody', targets.rows.map(row)));
+  return [h('div.scrolls', { tabindex: 0, role: 'group', 'aria-label': 'Table of targets' }, table), moreRows(targets)];
+}
+
+function row({ policy, target, lastMinute: { calls, errors, errorsByCode, retriesExhausted, latencyMs } }) {
+  const [commonest] = Object.entries(errorsByCode).sort((a, b) => b[1] - a[1]);
+  return h(
+    'tr',
+    { key: `${policy}\n${target}` },
+    h('th', { scope: 'row' }, target),
+    h('td.muted', policy),
+    h('td', commonest ? h('code', commonest[0]) : NOTHING),
+    h('td.figure', count(calls)),
+    h('td.figure', count(errors)),
+    h(errors > 0 ? 'td.figure.bad' : 'td.figure', percent(errors / calls)),
+    h('td.figure', count(retriesExhausted)),
+    LATENCIES.map((name) => h('td.figure', calls ? duration(latencyMs[name]) : NOTHING)),
+  );
+}
