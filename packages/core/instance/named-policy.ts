@@ -3,6 +3,8 @@ import type { EventBus } from '../events/event-bus.js';
 import type { AttemptContext, AttemptHandle, CallOptions, PipelineRef } from '../pipeline/contract.js';
 import type { ExecuteOptions, Policy } from './types.js';
 
+const OPTIONS: readonly string[] = ['signal', 'key', 'idempotencyKey', 'cacheKey'] satisfies (keyof ExecuteOptions)[];
+
 export class NamedPolicy implements Policy {
   readonly name: string;
   readonly #ref: PipelineRef;
@@ -39,6 +41,9 @@ export class NamedPolicy implements Policy {
 function describeMisuse(work: unknown, options: ExecuteOptions | undefined): string | undefined {
   if (typeof work !== 'function') return 'pass a function, such as () => work(), so that it can be run again';
   if (!options) return undefined;
+  for (const name in options) {
+    if (!OPTIONS.includes(name)) return `it has no option "${name}". Its options are: ${OPTIONS.join(', ')}`;
+  }
   const { signal, key, cacheKey } = options;
   if (signal && typeof signal.addEventListener !== 'function') return 'signal must be an AbortSignal';
   if (key !== undefined && typeof key !== 'string') return 'key must be a string';

@@ -1,0 +1,157 @@
+import { describe, expect, it, vi } from 'vitest';
+import { advance, after, failing, hang, httpFailure, scenario, track, useFakeClock } from '../../../../test/support/scenario.js';
+import { createResilience, currentAttempt, isStale, OpcodeError } from '../../public.js';
+
+useFakeClock();
+
+const ok = () => 'ok';
+const stateOf = ({ resilience }) => resilience.breakers()[0].state;
+const repeat = async (times, step) => {
+  for (let count = 0; count < times; count++) await step();
+};
+
+async function halfOpen(settings = {}, rest = {}) {
+  const test = scenario({ circuitBreaker: { consecutiveFailures: 1, cooldown: '10s', ...settings }, ...rest });
+  await test.run(failing());
+  await advance(10_000);
+  return test;
+}
+
+describe('tripping', () => {
+  it('opens after five consecutive failures, and tells the time left', async () => {
+    const test = scenario({ circuitBreaker: {} });
+    await repeat(4, () => test.run(failing()));
+    await test.run(ok);
+    await repeat(4, () => test.run(failing()));
+    expect(stateOf(test)).toBe('closed');
+    await test.run(failing());
+    await advance(10_000);
+    expect(await test.run(ok)).toMatchObject({ starts: [], error: { code: 'CIRCUIT_OPEN', details: { retry_after_ms: 20_000 } } });
+  });
+
+  it('does not count permanent errors or cancellations', async () => {
+    const test = scenario({ circuitBreaker: { consecutiveFailures: 1 } });
+    await test.run(failing('NOT_FOUND'));
+    const controller = new AbortController();
+    test.start(hang, { signal: controller.signal });
+    controller.abort();
+    expect(stateOf(test)).toBe('closed');
+  });
+
+  it('trips on a rate over calls, even of 100%', async () => {
+    const test = scenario({ circuitBreaker: { failureRate: '100%', minCalls: 6, window: { calls: 6 } } });
+    await test.run(ok);
+    await repeat(5, () => test.run(failing()));
+    expect(stateOf(test)).toBe('closed');
+    await test.run(failing());
+    expect(stateOf(test)).toBe('open');
+  });
+
+  it('forgets failures that leave a window of time', async () => {
+    const test = scenario({ circuitBreaker: { failureRate: '50%', minCalls: 4, window: '10s' } });
+    await repeat(3, () => test.run(failing()));
+    await advance(10_000);
+    await repeat(3, () => test.run(ok));
+    await repeat(2, () => test.run(failing()));
+    expect(stateOf(test)).toBe('closed');
+    await test.run(failing());
+    expect(stateOf(test)).toBe('open');
+  });
+
+  it('trips on slow calls', async () => {
+    const test = scenario({ circuitBreaker: { slowCall: '1s', slowCallRate: '50%', minCalls: 2 } });
+    await test.run(ok);
+    await test.run(() => after(1500));
+    expect(test.named('circuit_breaker_open')[0].reason).toBe('1 of 2 calls were slow');
+  });
+
+  it('stops the retries of the call that opened it, without a wait', async () => {
+    const call = await scenario({ retry: { maxAttempts: 9 }, circuitBreaker: { consecutiveFailures: 2 } }).run(failing());
+    expect(call).toMatchObject({ starts: [0, 1000], at: 1000, error: { code: 'CIRCUIT_OPEN' } });
+    expect(call.error.attempts).toHaveLength(2);
+  });
+
+  it.each([
+    ['target', 'ok'],
+    ['policy', undefined],
+  ])('with scope %s', async (scope, other) => {
+    const { run } = scenario({ circuitBreaker: { consecutiveFailures: 1, scope } });
+    await run(failing(), { key: 'a' });
+    expect((await run(ok, { key: 'b' })).value).toBe(other);
+  });
+
+  it('keeps at most 10,000, and an open one among them', async () => {
+    const { run, policy, resilience } = scenario({ circuitBreaker: { consecutiveFailures: 1 }, metrics: false });
+    await run(failing(), { key: 'down' });
+    for (let key = 0; key < 25_000; key++) await policy.execute(ok, { key: String(key) });
+    expect(resilience.breakers()).toHaveLength(10_000);
+    expect((await run(ok, { key: 'down' })).error.code).toBe('CIRCUIT_OPEN');
+  });
+});
+
+describe('probing', () => {
+  it('lets exactly one probe pass, and closes on its success', async () => {
+    const test = await halfOpen();
+    const calls = [1, 2, 3].map(() => test.start(() => after(100)));
+    await advance(100);
+    expect(calls.map(({ value, error }) => value ?? error.code)).toEqual(['ok', 'CIRCUIT_OPEN', 'CIRCUIT_OPEN']);
+    expect(test.events.map(({ name }) => name)).toEqual(['circuit_breaker_open', 'circuit_breaker_half_open', 'circuit_breaker_closed']);
+  });
+
+  it('opens again when the probe fails or hangs', async () => {
+    const test = await halfOpen({ probeTimeout: '1s' });
+    await test.run(failing());
+    expect(stateOf(test)).toBe('open');
+    await advance(10_000);
+    expect(await test.run(hang)).toMatchObject({ at: 1000, error: { details: { timeout: 'probe' } } });
+    expect(stateOf(test)).toBe('open');
+  });
+
+  it('bounds a hung probe even without a timeout', async () => {
+    const test = await halfOpen({}, { timeout: false });
+    expect((await test.run(hang)).error.code).toBe('TIMEOUT_ERROR');
+  });
+
+  it('takes another probe after one that proved nothing', async () => {
+    const test = await halfOpen();
+    await test.run(failing('NOT_FOUND'));
+    const controller = new AbortController();
+    test.start(hang, { signal: controller.signal });
+    controller.abort();
+    expect(stateOf(test)).toBe('half-open');
+    await test.run(ok);
+    expect(stateOf(test)).toBe('closed');
+  });
+
+  it('ignores calls begun before a change of state', async () => {
+    const test = scenario({ circuitBreaker: { consecutiveFailures: 1, cooldown: '1s' } });
+    test.start(() => after(1500));
+    test.start(() => after(3000).then(failing()));
+    await test.run(failing());
+    await advance(2000);
+    expect(stateOf(test)).toBe('half-open');
+    await test.run(ok);
+    await advance(1000);
+    expect(stateOf(test)).toBe('closed');
+  });
+
+  it('clears its counts on closing', async () => {
+    const test = scenario({ circuitBreaker: { failureRate: '50%', minCalls: 2, cooldown: '1s' } });
+    await repeat(2, () => test.run(failing()));
+    await advance(1000);
+    await test.run(ok);
+    await test.run(failing());
+    expect(stateOf(test)).toBe('closed');
+  });
+});
+
+it('stays forced open until it is reset', async () => {
+  const test = scenario({ circuitBreaker: {} });
+  await test.run(ok);
+  test.resilience.breakers()[0].open();
+  await advance(2 ** 31 + 1000);
+  expect(test.resilience.breakers()).toEqual([{ policy: 'p', target: 'p', state: 'open', forced: true, retryAfterMs: 30_000 }]);
+  expect((await test.run(ok)).error.code).toBe('CIRCUIT_OPEN');
+  test.resilience.breakers()[0].reset();
+  expect((await test.run(ok)).value).toBe('ok');
+});
