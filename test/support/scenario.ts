@@ -35,7 +35,10 @@ export function useFakeClock() {
 export const advance = (ms) => vi.advanceTimersByTimeAsync(ms);
 export const hang = () => new Promise(() => {});
 export const after = (ms, value = 'ok') => new Promise((resolve) => setTimeout(resolve, ms, value));
-export const failing = (code = 'EXECUTION_ERROR') => () => Promise.reject(new OpcodeError(code, 'failed'));
+export const failing =
+  (code = 'EXECUTION_ERROR') =>
+  () =>
+    Promise.reject(new OpcodeError(code, 'failed'));
 export const httpFailure = (status, headers = {}) =>
   Object.assign(new Error(`status ${status}`), { response: { status, headers } });
 

@@ -40,6 +40,11 @@ export function factsOf(error: OpcodeError): ErrorFacts {
   return (error as WithFacts)[FACTS] ?? NO_FACTS;
 }
 
+/** False for an error that users' code made, which may be a constant that every call throws. */
+export function isOurs(error: OpcodeError): boolean {
+  return FACTS in error;
+}
+
 /** Makes an error without a stack: capturing one costs more than a whole call, and it would show only our frames. */
 export function createError(
   code: ErrorCode,

@@ -45,7 +45,11 @@ describe('mapping', () => {
   )('%s is for %j', (code, statuses) => {
     for (const status of statuses) {
       const gateway = code === 'TIMEOUT_ERROR' ? 504 : 502;
-      expect(toOpcodeError(httpFailure(status))).toMatchObject({ code, statusCode: gateway, details: { status_code: status } });
+      expect(toOpcodeError(httpFailure(status))).toMatchObject({
+        code,
+        statusCode: gateway,
+        details: { status_code: status },
+      });
       expect(toOpcodeError(createHttpError(status))).toMatchObject({ code, statusCode: status });
     }
   });
@@ -115,12 +119,20 @@ describe('rules', () => {
 
   it('need every condition', async () => {
     const declined = Object.assign(httpFailure(402), { message: 'No FUNDS' });
-    expect(await through('plain', declined)).toMatchObject({ code: 'DECLINED', category: 'permanent', statusCode: 402, recoverySuggestions: ['Pay'] });
+    expect(await through('plain', declined)).toMatchObject({
+      code: 'DECLINED',
+      category: 'permanent',
+      statusCode: 402,
+      recoverySuggestions: ['Pay'],
+    });
     expect((await through('plain', httpFailure(402))).code).toBe('HTTP_CLIENT_ERROR');
   });
 
   it('may change the category alone', async () => {
-    expect(await through('plain', coded('ECONNRESET'))).toMatchObject({ code: 'CONNECTION_LOST', category: 'permanent' });
+    expect(await through('plain', coded('ECONNRESET'))).toMatchObject({
+      code: 'CONNECTION_LOST',
+      category: 'permanent',
+    });
   });
 });
 
@@ -139,7 +151,8 @@ describe('redaction', () => {
   });
 
   it('cuts a stack to 50 lines and 10 KB', () => {
-    const withStack = (line, count) => shortStack(Object.assign(new Error(), { stack: Array(count).fill(line).join('\n') }));
+    const withStack = (line, count) =>
+      shortStack(Object.assign(new Error(), { stack: Array(count).fill(line).join('\n') }));
     expect(withStack('at a', 50).truncated).toBe(false);
     expect(withStack('at a', 51)).toEqual({ stack: Array(50).fill('at a').join('\n'), truncated: true });
     expect(Buffer.byteLength(withStack('é'.repeat(500), 40).stack)).toBeLessThanOrEqual(10_000);
@@ -167,11 +180,17 @@ describe('Retry-After', () => {
     const pieces = fc.constantFrom('Fri', ',', ' ', '06', 'Nov', '-', '2026', '08:49:37', 'GMT', '.', '9'.repeat(5000));
     const text = fc.oneof(fc.string({ unit: 'binary' }), fc.string({ unit: pieces }));
     fc.assert(
-      fc.property(text, (value) => Number.isSafeInteger(parseRetryAfter(value, now) ?? 0) && !(parseRetryAfter(value, now) < 0)),
+      fc.property(
+        text,
+        (value) => Number.isSafeInteger(parseRetryAfter(value, now) ?? 0) && !(parseRetryAfter(value, now) < 0),
+      ),
       { seed: 2, numRuns: 1000 },
     );
     fc.assert(
-      fc.property(fc.nat(10 ** 9), (seconds) => parseRetryAfter(new Date(now + seconds * 1000).toUTCString(), now) === seconds * 1000),
+      fc.property(
+        fc.nat(10 ** 9),
+        (seconds) => parseRetryAfter(new Date(now + seconds * 1000).toUTCString(), now) === seconds * 1000,
+      ),
       { seed: 3 },
     );
   });

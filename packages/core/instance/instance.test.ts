@@ -1,11 +1,9 @@
 import { mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
-import { getDefaultResilience, loadResilience, setDefaultResilience } from '../public.js';
-import { describe, expect, it, vi } from 'vitest';
-import { advance, after, failing, hang, httpFailure, scenario, track, useFakeClock } from '../../../test/support/scenario.js';
-import { createResilience, currentAttempt, isStale, OpcodeError } from '../public.js';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { advance, failing, hang, scenario, track, useFakeClock } from '../../../test/support/scenario.js';
+import { createResilience, getDefaultResilience, loadResilience, setDefaultResilience } from '../public.js';
 
 useFakeClock();
 function configFile(text) {
@@ -128,7 +126,10 @@ describe('the default instance', () => {
 
 describe('the default log', () => {
   const retried = (message, options) =>
-    createResilience({ policies: { default: { retry: { maxAttempts: 31, backoff: 'constant', delay: 400 } } } }, options)
+    createResilience(
+      { policies: { default: { retry: { maxAttempts: 31, backoff: 'constant', delay: 400 } } } },
+      options,
+    )
       .policy()
       .execute(() => Promise.reject(new Error(message)))
       .catch(() => {});

@@ -1,6 +1,4 @@
-import { causeChain } from '../errors/cause-chain.js';
-import { originalOf } from '../errors/facts.js';
-import { mapError, rewrap } from '../errors/mapping.js';
+import { mapError } from '../errors/mapping.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
 import type { Bulkhead } from '../policies/bulkhead/bulkhead.js';
 import { runWithChaos } from '../policies/chaos/chaos.js';
@@ -12,6 +10,7 @@ import { Abortion } from './abortion.js';
 import type { Call } from './call.js';
 import { attemptStorage, UserContext } from './context.js';
 import type { AttemptContext, AttemptHandle } from './contract.js';
+import { UnmappedFailures } from './unmapped-failures.js';
 
 /** A server that was sent our deadline gives up this much before it, by its own clock. */
 const DEADLINE_TOLERANCE_MS = 50;
@@ -44,10 +43,9 @@ export class Attempt implements AttemptHandle, Alarm {
   breaker: Breaker | undefined = undefined;
   breakerGeneration = 0;
   isProbe = false;
-  /** The failure of a call inside it that rethrew its original, under `map_errors: false`. */
-  unmappedFailure: OpcodeError | undefined = undefined;
 
   #nextGate = 0;
+  #unmapped: UnmappedFailures | undefined = undefined;
   /** The work itself, and each `hold()`. */
   #holds = 0;
   #abortion: Abortion | undefined = undefined;
@@ -160,6 +158,11 @@ export class Attempt implements AttemptHandle, Alarm {
     this.call.inScope(() => attemptIsDue(this));
   }
 
+  noteUnmapped(error: OpcodeError): void {
+    this.#unmapped ??= new UnmappedFailures();
+    this.#unmapped.add(error);
+  }
+
   heartbeat(): void {
     this.lastHeartbeatAt = this.call.timeline.now();
   }
@@ -233,21 +236,8 @@ export class Attempt implements AttemptHandle, Alarm {
   }
 
   #workFailed(thrown: unknown): void {
-    if (!this.settled) this.fail(this.#recognise(thrown) ?? mapError(thrown, this.call.parts.policy.errors));
+    if (!this.settled) this.fail(this.#unmapped?.recognise(thrown) ?? mapError(thrown, this.call.parts.policy.errors));
     this.#release();
-  }
-
-  /** An inner policy's decision to stop must hold even where it rethrew the bare original. */
-  #recognise(thrown: unknown): OpcodeError | undefined {
-    const inner = this.unmappedFailure;
-    if (!inner) return undefined;
-    const original = originalOf(inner);
-    if (thrown === original) return inner;
-    try {
-      return causeChain(thrown).includes(original as object) ? rewrap(inner, thrown) : undefined;
-    } catch {
-      return undefined;
-    }
   }
 
   #verdictOn(error: OpcodeError, now: number): Verdict {
@@ -274,7 +264,7 @@ export class Attempt implements AttemptHandle, Alarm {
   #release(): void {
     if (--this.#holds > 0) return;
     this.#returnPermit();
-    this.unmappedFailure = undefined;
+    this.#unmapped = undefined;
     this.call.workEnded();
   }
 

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { RetrySettings } from '../config/resolved.js';
-import { amendError, asUpstream, factsOf, isCancellation, originalOf } from '../errors/facts.js';
+import { amendError, asUpstream, factsOf, isCancellation, isOurs, originalOf } from '../errors/facts.js';
 import { mapError } from '../errors/mapping.js';
 import type { AttemptRecord, OpcodeError } from '../errors/opcode-error.js';
 import { markStopped } from '../errors/stop.js';
@@ -276,7 +276,9 @@ export class Call implements CallHandle, Alarm {
   withHistory(error: OpcodeError): OpcodeError {
     const { history } = this;
     if (!history || error.attempts === history) return error;
-    if (error.attempts.length > 0) return history.length > 1 ? amendError(error, { attempts: history }) : error;
+    if (error.attempts.length > 0 && isOurs(error)) {
+      return history.length > 1 ? amendError(error, { attempts: history }) : error;
+    }
     return Reflect.set(error, 'attempts', history) ? error : amendError(error, { attempts: history });
   }
 
@@ -343,7 +345,7 @@ export class Call implements CallHandle, Alarm {
 
   #reject(error: OpcodeError): void {
     const thrown = (this.options.mapErrors ?? this.parts.policy.mapErrors) ? error : originalOf(error);
-    if (thrown !== error && this.parent?.working) this.parent.unmappedFailure = error;
+    if (thrown !== error && this.parent?.working) this.parent.noteUnmapped(error);
     this.#takeReceiver()?.reject(thrown, error);
   }
 

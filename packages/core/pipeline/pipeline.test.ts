@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { getEventListeners } from 'node:events';
 import { describe, expect, it, vi } from 'vitest';
-import { advance, after, failing, hang, httpFailure, scenario, track, useFakeClock } from '../../../test/support/scenario.js';
-import { createResilience, currentAttempt, isStale, OpcodeError } from '../public.js';
+import { advance, after, failing, hang, scenario, track, useFakeClock } from '../../../test/support/scenario.js';
+import { currentAttempt } from '../public.js';
 
 useFakeClock();
 describe("the caller's abort", () => {
@@ -26,14 +26,20 @@ describe("the caller's abort", () => {
   });
 
   it('before the call runs nothing', async () => {
-    expect(await scenario({}).run(hang, { signal: AbortSignal.abort() })).toMatchObject({ starts: [], error: { code: 'CANCELLED' } });
+    expect(await scenario({}).run(hang, { signal: AbortSignal.abort() })).toMatchObject({
+      starts: [],
+      error: { code: 'CANCELLED' },
+    });
   });
 
   it('from a retry listener stops the retry', async () => {
     const controller = new AbortController();
     const { run, resilience } = scenario({ retry: { backoff: 'none' } });
     resilience.on('retry', () => controller.abort());
-    expect(await run(failing(), { signal: controller.signal })).toMatchObject({ starts: [0], error: { code: 'CANCELLED' } });
+    expect(await run(failing(), { signal: controller.signal })).toMatchObject({
+      starts: [0],
+      error: { code: 'CANCELLED' },
+    });
   });
 
   it('costs one listener for any number of calls', async () => {
@@ -108,7 +114,10 @@ describe('a write inside a retried call', () => {
     ['it begins during the wait', (write) => after(1500).then(() => write(0))],
     ['it begins beside the next attempt', (write) => after(2500).then(() => write(0))],
     ['a straggler follows the next attempt', (write, attempt) => after(attempt === 1 ? 9000 : 0).then(() => write(0))],
-    ['its attempt has already thrown', (write, attempt) => (attempt === 1 ? Promise.all([failing()(), after(5000).then(() => write(0))]) : write(0))],
+    [
+      'its attempt has already thrown',
+      (write, attempt) => (attempt === 1 ? Promise.all([failing()(), after(5000).then(() => write(0))]) : write(0)),
+    ],
   ])('is sent once when %s', async (_, work) => {
     const { run, inside } = around();
     const send = vi.fn(after);
@@ -155,13 +164,20 @@ describe('async context', () => {
     const tenant = new AsyncLocalStorage();
     const seen = [];
     const { policy } = scenario(
-      { timeout: 5, retry: { delay: 1, maxAttempts: 2 }, bulkhead: { maxConcurrent: 1, maxQueue: 9 }, fallback: { handler: 'who' } },
+      {
+        timeout: 5,
+        retry: { delay: 1, maxAttempts: 2 },
+        bulkhead: { maxConcurrent: 1, maxQueue: 9 },
+        fallback: { handler: 'who' },
+      },
       { handlers: { who: () => tenant.getStore() } },
     );
-    const work = (name) => ({ signal }) => {
-      seen.push(tenant.getStore() === name);
-      return new Promise((resolve) => signal.addEventListener('abort', resolve));
-    };
+    const work =
+      (name) =>
+      ({ signal }) => {
+        seen.push(tenant.getStore() === name);
+        return new Promise((resolve) => signal.addEventListener('abort', resolve));
+      };
     const names = ['a', 'b', 'c'];
     expect(await Promise.all(names.map((name) => tenant.run(name, () => policy.execute(work(name)))))).toEqual(names);
     expect(seen).toEqual(Array(6).fill(true));

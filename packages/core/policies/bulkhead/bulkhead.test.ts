@@ -1,11 +1,13 @@
-import { describe, expect, it, vi } from 'vitest';
-import { advance, after, failing, hang, httpFailure, scenario, track, useFakeClock } from '../../../../test/support/scenario.js';
-import { createResilience, currentAttempt, isStale, OpcodeError } from '../../public.js';
+import { expect, it } from 'vitest';
+import { advance, after, failing, hang, scenario, useFakeClock } from '../../../../test/support/scenario.js';
 
 useFakeClock();
 
 it('runs waiters in order, and refuses beyond the queue without blaming the target', async () => {
-  const { start, named, resilience } = scenario({ bulkhead: { maxConcurrent: 2, maxQueue: 3 }, circuitBreaker: { consecutiveFailures: 1 } });
+  const { start, named, resilience } = scenario({
+    bulkhead: { maxConcurrent: 2, maxQueue: 3 },
+    circuitBreaker: { consecutiveFailures: 1 },
+  });
   const calls = Array.from({ length: 6 }, () => start(() => after(100)));
   await advance(300);
   expect(calls.map(({ starts }) => starts[0])).toEqual([0, 0, 100, 100, 200, undefined]);

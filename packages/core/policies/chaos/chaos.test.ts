@@ -1,6 +1,5 @@
-import { describe, expect, it, vi } from 'vitest';
-import { advance, after, failing, hang, httpFailure, scenario, track, useFakeClock } from '../../../../test/support/scenario.js';
-import { createResilience, currentAttempt, isStale, OpcodeError } from '../../public.js';
+import { expect, it, vi } from 'vitest';
+import { advance, scenario, useFakeClock } from '../../../../test/support/scenario.js';
 
 useFakeClock();
 
@@ -12,7 +11,11 @@ it('does nothing without RESILIENCE_CHAOS=1', async () => {
 
 it('delays and fails attempts in place of the work', async () => {
   vi.stubEnv('RESILIENCE_CHAOS', '1');
-  expect(await scenario({ chaos }).run(() => 'ok')).toMatchObject({ starts: [], at: 2000, error: { code: 'NETWORK_ERROR' } });
+  expect(await scenario({ chaos }).run(() => 'ok')).toMatchObject({
+    starts: [],
+    at: 2000,
+    error: { code: 'NETWORK_ERROR' },
+  });
 });
 
 it('runs inside the attempt timeout', async () => {

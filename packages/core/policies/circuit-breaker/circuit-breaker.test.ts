@@ -1,6 +1,5 @@
-import { describe, expect, it, vi } from 'vitest';
-import { advance, after, failing, hang, httpFailure, scenario, track, useFakeClock } from '../../../../test/support/scenario.js';
-import { createResilience, currentAttempt, isStale, OpcodeError } from '../../public.js';
+import { describe, expect, it } from 'vitest';
+import { advance, after, failing, hang, scenario, useFakeClock } from '../../../../test/support/scenario.js';
 
 useFakeClock();
 
@@ -26,7 +25,10 @@ describe('tripping', () => {
     expect(stateOf(test)).toBe('closed');
     await test.run(failing());
     await advance(10_000);
-    expect(await test.run(ok)).toMatchObject({ starts: [], error: { code: 'CIRCUIT_OPEN', details: { retry_after_ms: 20_000 } } });
+    expect(await test.run(ok)).toMatchObject({
+      starts: [],
+      error: { code: 'CIRCUIT_OPEN', details: { retry_after_ms: 20_000 } },
+    });
   });
 
   it('does not count permanent errors or cancellations', async () => {
@@ -66,7 +68,9 @@ describe('tripping', () => {
   });
 
   it('stops the retries of the call that opened it, without a wait', async () => {
-    const call = await scenario({ retry: { maxAttempts: 9 }, circuitBreaker: { consecutiveFailures: 2 } }).run(failing());
+    const call = await scenario({ retry: { maxAttempts: 9 }, circuitBreaker: { consecutiveFailures: 2 } }).run(
+      failing(),
+    );
     expect(call).toMatchObject({ starts: [0, 1000], at: 1000, error: { code: 'CIRCUIT_OPEN' } });
     expect(call.error.attempts).toHaveLength(2);
   });
@@ -95,7 +99,11 @@ describe('probing', () => {
     const calls = [1, 2, 3].map(() => test.start(() => after(100)));
     await advance(100);
     expect(calls.map(({ value, error }) => value ?? error.code)).toEqual(['ok', 'CIRCUIT_OPEN', 'CIRCUIT_OPEN']);
-    expect(test.events.map(({ name }) => name)).toEqual(['circuit_breaker_open', 'circuit_breaker_half_open', 'circuit_breaker_closed']);
+    expect(test.events.map(({ name }) => name)).toEqual([
+      'circuit_breaker_open',
+      'circuit_breaker_half_open',
+      'circuit_breaker_closed',
+    ]);
   });
 
   it('opens again when the probe fails or hangs', async () => {
@@ -150,7 +158,9 @@ it('stays forced open until it is reset', async () => {
   await test.run(ok);
   test.resilience.breakers()[0].open();
   await advance(2 ** 31 + 1000);
-  expect(test.resilience.breakers()).toEqual([{ policy: 'p', target: 'p', state: 'open', forced: true, retryAfterMs: 30_000 }]);
+  expect(test.resilience.breakers()).toEqual([
+    { policy: 'p', target: 'p', state: 'open', forced: true, retryAfterMs: 30_000 },
+  ]);
   expect((await test.run(ok)).error.code).toBe('CIRCUIT_OPEN');
   test.resilience.breakers()[0].reset();
   expect((await test.run(ok)).value).toBe('ok');

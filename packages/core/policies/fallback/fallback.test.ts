@@ -1,6 +1,6 @@
-import { describe, expect, it, vi } from 'vitest';
-import { advance, after, failing, hang, httpFailure, scenario, track, useFakeClock } from '../../../../test/support/scenario.js';
-import { createResilience, currentAttempt, isStale, OpcodeError } from '../../public.js';
+import { describe, expect, it } from 'vitest';
+import { advance, failing, scenario, useFakeClock } from '../../../../test/support/scenario.js';
+import { isStale } from '../../public.js';
 
 useFakeClock();
 
@@ -36,9 +36,10 @@ it("gives a handler the error and the call's context", async () => {
 
 it('keeps both errors when the handler throws', async () => {
   const [original, second] = [new Error('first'), new Error('second')];
-  const { error } = await scenario({ fallback: { handler: 'bad' } }, { handlers: { bad: () => Promise.reject(second) } }).run(() =>
-    Promise.reject(original),
-  );
+  const { error } = await scenario(
+    { fallback: { handler: 'bad' } },
+    { handlers: { bad: () => Promise.reject(second) } },
+  ).run(() => Promise.reject(original));
   expect(error.cause).toBe(original);
   expect(error.fallbackError.cause).toBe(second);
   expect(error.details.fallback_error).toEqual({ code: 'EXECUTION_ERROR', message: 'second' });
@@ -66,10 +67,13 @@ describe('last_good', () => {
     expect(lines.filter(({ message }) => message.includes('cacheKey'))).toHaveLength(1);
   });
 
-  it.each([['x'.repeat(2 ** 20 + 1)], [() => {}]])('drops the older result for one that it cannot keep', async (result) => {
-    const { run } = scenario({ fallback });
-    await run(() => 'old', { cacheKey: 'a' });
-    expect((await run(() => result, { cacheKey: 'a' })).value).toBe(result);
-    expect((await run(failing(), { cacheKey: 'a' })).value).toBe('miss');
-  });
+  it.each([['x'.repeat(2 ** 20 + 1)], [() => {}]])(
+    'drops the older result for one that it cannot keep',
+    async (result) => {
+      const { run } = scenario({ fallback });
+      await run(() => 'old', { cacheKey: 'a' });
+      expect((await run(() => result, { cacheKey: 'a' })).value).toBe(result);
+      expect((await run(failing(), { cacheKey: 'a' })).value).toBe('miss');
+    },
+  );
 });

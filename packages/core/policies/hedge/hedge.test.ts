@@ -1,6 +1,5 @@
-import { describe, expect, it, vi } from 'vitest';
-import { advance, after, failing, hang, httpFailure, scenario, track, useFakeClock } from '../../../../test/support/scenario.js';
-import { createResilience, currentAttempt, isStale, OpcodeError } from '../../public.js';
+import { expect, it, vi } from 'vitest';
+import { after, failing, hang, scenario, useFakeClock } from '../../../../test/support/scenario.js';
 
 useFakeClock();
 
@@ -9,7 +8,9 @@ const hedge = { delay: '100ms', maxAttempts: 3 };
 it('takes the first success and aborts the others', async () => {
   const signals = [];
   const { run, named } = scenario({ hedge });
-  const call = await run(({ attempt, signal }) => signals.push(signal) && (attempt === 2 ? after(150, 'second') : hang()));
+  const call = await run(
+    ({ attempt, signal }) => signals.push(signal) && (attempt === 2 ? after(150, 'second') : hang()),
+  );
   expect(call).toMatchObject({ value: 'second', starts: [0, 100, 200], at: 250 });
   expect(signals.map(({ aborted }) => aborted)).toEqual([true, false, true]);
   expect(named('hedge')).toHaveLength(2);
@@ -32,6 +33,9 @@ it('shares one count of attempts with retries', async () => {
   expect(call.error.code).toBe('RETRY_EXHAUSTED');
 });
 
-it.each([[{ idempotent: false }], [{ budget: { ratio: '10%', minPerSecond: 0 } }]])('is held back by %j', async (retry) => {
-  expect((await scenario({ hedge, retry }).run(() => after(1000))).starts).toEqual([0]);
-});
+it.each([[{ idempotent: false }], [{ budget: { ratio: '10%', minPerSecond: 0 } }]])(
+  'is held back by %j',
+  async (retry) => {
+    expect((await scenario({ hedge, retry }).run(() => after(1000))).starts).toEqual([0]);
+  },
+);

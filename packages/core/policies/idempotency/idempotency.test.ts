@@ -1,6 +1,5 @@
-import { describe, expect, it, vi } from 'vitest';
-import { advance, after, failing, hang, httpFailure, scenario, track, useFakeClock } from '../../../../test/support/scenario.js';
-import { createResilience, currentAttempt, isStale, OpcodeError } from '../../public.js';
+import { expect, it, vi } from 'vitest';
+import { advance, after, failing, hang, scenario, useFakeClock } from '../../../../test/support/scenario.js';
 
 useFakeClock();
 
@@ -21,11 +20,18 @@ it('runs a function once for its key, until the ttl', async () => {
 it('replays a failure', async () => {
   const { run } = scenario({ retry: {} });
   await run(failing('CONFLICT'), key);
-  expect(await run(() => 'ok', key)).toMatchObject({ starts: [], error: { code: 'CONFLICT', details: { replayed: true } } });
+  expect(await run(() => 'ok', key)).toMatchObject({
+    starts: [],
+    error: { code: 'CONFLICT', details: { replayed: true } },
+  });
 });
 
 it('holds the key past a timeout, starts no second run, and stores the real result', async () => {
-  const { run } = scenario({ timeout: '1s', retry: {}, fallback: { value: 'hidden', on: ['IDEMPOTENCY_IN_PROGRESS'] } });
+  const { run } = scenario({
+    timeout: '1s',
+    retry: {},
+    fallback: { value: 'hidden', on: ['IDEMPOTENCY_IN_PROGRESS'] },
+  });
   expect(await run(() => after(100_000, 'real'), key)).toMatchObject({ starts: [0], error: { code: 'TIMEOUT_ERROR' } });
   await advance(90_000);
   expect((await run(hang, key)).error).toMatchObject({ code: 'IDEMPOTENCY_IN_PROGRESS', statusCode: 409 });
@@ -41,14 +47,20 @@ it('frees the key of a function that never started', async () => {
   expect((await run(() => 'ok', key)).value).toBe('ok');
 });
 
-it.each([['x'.repeat(2 ** 20 + 1)], [{ method() {} }]])('never reruns for a result that it cannot store', async (result) => {
-  const { run } = scenario({});
-  expect((await run(() => result, key)).value).toBe(result);
-  expect(await run(hang, key)).toMatchObject({ starts: [], error: { code: 'IDEMPOTENCY_RESULT_UNAVAILABLE' } });
-});
+it.each([['x'.repeat(2 ** 20 + 1)], [{ method() {} }]])(
+  'never reruns for a result that it cannot store',
+  async (result) => {
+    const { run } = scenario({});
+    expect((await run(() => result, key)).value).toBe(result);
+    expect(await run(hang, key)).toMatchObject({ starts: [], error: { code: 'IDEMPOTENCY_RESULT_UNAVAILABLE' } });
+  },
+);
 
 it.each([[''], [null], [7]])('refuses the key %j', async (idempotencyKey) => {
-  expect(await scenario({}).run(hang, { idempotencyKey })).toMatchObject({ starts: [], error: { code: 'IDEMPOTENCY_KEY_INVALID' } });
+  expect(await scenario({}).run(hang, { idempotencyKey })).toMatchObject({
+    starts: [],
+    error: { code: 'IDEMPOTENCY_KEY_INVALID' },
+  });
 });
 
 it('refuses new keys when it is full, rather than forget live ones', async () => {

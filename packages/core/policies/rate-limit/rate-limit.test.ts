@@ -1,6 +1,5 @@
-import { describe, expect, it, vi } from 'vitest';
-import { advance, after, failing, hang, httpFailure, scenario, track, useFakeClock } from '../../../../test/support/scenario.js';
-import { createResilience, currentAttempt, isStale, OpcodeError } from '../../public.js';
+import { expect, it, vi } from 'vitest';
+import { advance, scenario, useFakeClock } from '../../../../test/support/scenario.js';
 
 useFakeClock();
 
@@ -38,7 +37,10 @@ it('starts no wait past the total timeout', async () => {
 
 it('counts each key of its handler apart', async () => {
   let tenant;
-  const { run } = scenario({ rateLimit: { limit: 1, per: '1m', maxWait: 0, key: 'tenant' } }, { handlers: { tenant: () => tenant } });
+  const { run } = scenario(
+    { rateLimit: { limit: 1, per: '1m', maxWait: 0, key: 'tenant' } },
+    { handlers: { tenant: () => tenant } },
+  );
   const outcomes = [];
   for (tenant of ['a', 'b', 'a', undefined, null, {}]) outcomes.push((await run(ok)).error?.code);
   expect(outcomes).toEqual([undefined, undefined, 'RATE_LIMITED', undefined, 'RATE_LIMITED', 'CONFIG_ERROR']);

@@ -1,6 +1,6 @@
 import { describe, expect, it, vi } from 'vitest';
-import { advance, after, failing, hang, httpFailure, scenario, track, useFakeClock } from '../../../../test/support/scenario.js';
-import { createResilience, currentAttempt, isStale, OpcodeError } from '../../public.js';
+import { advance, failing, hang, httpFailure, scenario, useFakeClock } from '../../../../test/support/scenario.js';
+import { OpcodeError } from '../../public.js';
 
 useFakeClock();
 
@@ -67,7 +67,11 @@ describe('outcomes', () => {
         throw thrown;
       });
       expect(starts).toEqual([0, 1000, 3000]);
-      expect(error).toMatchObject({ code: 'RETRY_EXHAUSTED', retryable: false, details: { last_code: 'EXECUTION_ERROR' } });
+      expect(error).toMatchObject({
+        code: 'RETRY_EXHAUSTED',
+        retryable: false,
+        details: { last_code: 'EXECUTION_ERROR' },
+      });
       expect(error.cause).toBe(thrown);
       expect(error.attempts.map(({ number }) => number)).toEqual([1, 2, 3]);
       expect(Object.keys(error.attempts[0])).toEqual(['number', 'timestamp', 'code', 'message', 'durationMs']);
@@ -157,7 +161,8 @@ describe('which errors', () => {
 });
 
 describe('retry.check', () => {
-  const checked = (check, retry = {}) => scenario({ retry: { check: 'check', ...retry }, timeout: '5s' }, { handlers: { check } });
+  const checked = (check, retry = {}) =>
+    scenario({ retry: { check: 'check', ...retry }, timeout: '5s' }, { handlers: { check } });
 
   it('supplies the result of an operation that went through', async () => {
     const call = await checked(() => ({ done: true, result: 'found' })).run(hang);

@@ -1,6 +1,5 @@
-import { describe, expect, it, vi } from 'vitest';
-import { advance, after, failing, hang, httpFailure, scenario, track, useFakeClock } from '../../../../test/support/scenario.js';
-import { createResilience, currentAttempt, isStale, OpcodeError } from '../../public.js';
+import { expect, it } from 'vitest';
+import { advance, after, failing, hang, scenario, track, useFakeClock } from '../../../../test/support/scenario.js';
 
 useFakeClock();
 
@@ -47,7 +46,10 @@ it('starts no wait that would end past total', async () => {
 });
 
 it('lets the clock run under unlimited retries without a wait', async () => {
-  const { error } = await scenario({ timeout: { total: 20 }, retry: { maxAttempts: 'unlimited', backoff: 'none' } }).run(failing());
+  const { error } = await scenario({
+    timeout: { total: 20 },
+    retry: { maxAttempts: 'unlimited', backoff: 'none' },
+  }).run(failing());
   expect(error.details.stopped).toMatch(/^out_of_time/);
 });
 
@@ -77,7 +79,10 @@ it('fails an attempt whose heartbeat stops', async () => {
 });
 
 it('times calls out in the order of their limits', async () => {
-  const { resilience } = scenario({}, { policies: Object.fromEntries([1, 2, 3, 4, 5].map((n) => [`t${n}`, { timeout: n * 100 }])) });
+  const { resilience } = scenario(
+    {},
+    { policies: Object.fromEntries([1, 2, 3, 4, 5].map((n) => [`t${n}`, { timeout: n * 100 }])) },
+  );
   const order = [4, 1, 5, 2, 3, 1, 5];
   const calls = order.map((n) => track(resilience.policy(`t${n}`).execute(hang)));
   await advance(500);
