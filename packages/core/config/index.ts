@@ -8,5 +8,7 @@ export { checkOverrides } from './resolve/derive.js';
 export type * from './resolved.js';
 export { didYouMean } from './suggest.js';
 export { type Duration, formatDuration, parseDuration } from './values/duration.js';
-export { formatRate } from './values/number.js';
+export { formatRate, parseRate } from './values/number.js';
 export { watchConfigFile } from './watch.js';
+export { type DescribedValue, describeConfig, describePolicy, nest } from './describe.js';
+export { readText } from './source/read-text.js';

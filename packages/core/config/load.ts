@@ -27,6 +27,8 @@ export interface LoadedConfig {
   readonly empty: boolean;
   /** What was written, in one spelling. `placeOf` tells where any part of it stands. */
   readonly written: WrittenConfig;
+  /** The policies that a binding, a workflow or another policy names. */
+  readonly referencedPolicies: ReadonlySet<string>;
   /** Throws CONFIG_ERROR for an unknown base or bad overrides. */
   derive(policy: DerivedPolicy): ResolvedPolicy;
   /** Where each value of a policy was written, by its resolved path, such as `retry.delayMs`. The rest are defaults. */
@@ -36,12 +38,15 @@ export interface LoadedConfig {
 function load(tree: TreeNode, file: string | undefined, options: ConfigOptions, problems: Problems): LoadedConfig {
   const written = readTree(document, tree, file, problems);
   const scope = createScope(written, options.handlerNames, problems);
-  const config = resolveDocument(written, scope, new Resolver(scope, problems));
+  const resolver = new Resolver(scope, problems);
+  const config = resolveDocument(written, scope, resolver);
   problems.throwIfAny();
+  const extended = [...scope.policies.values()].flatMap((policy) => policy.extends ?? []);
   return {
     config,
     empty: Object.entries(written).every(([key, value]) => key === 'version' || (value instanceof Map && !value.size)),
     written,
+    referencedPolicies: new Set([...resolver.referenced, ...extended]),
     derive: (policy) => derivePolicy(policy, scope),
     originsOf: (name) => originsOf(scope.policies.get(name) ?? {}),
   };
@@ -55,7 +60,7 @@ export function loadConfigText(text: string, file: string, options: ConfigOption
 
 /** Throws a CONFIG_ERROR that lists every problem, also in `details.problems`. */
 export function loadConfigFile(path: string, options: ConfigOptions = {}): LoadedConfig {
-  return loadConfigText(readText(path, new Problems(path)), path, options);
+  return loadConfigText(readText(path), path, options);
 }
 
 /** As `loadConfigFile`, for an object written in code. */

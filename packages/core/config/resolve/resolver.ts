@@ -23,6 +23,8 @@ export interface Scope {
 /** Follows the references from one part of a config to others, and reports those that lead nowhere. */
 export class Resolver {
   readonly problems: Problems;
+  /** The policies that `base` was asked for. */
+  readonly referenced = new Set<string>();
   readonly #scope: Scope;
 
   constructor(scope: Scope, problems: Problems) {
@@ -33,6 +35,7 @@ export class Resolver {
   /** The policy of this name as written, with what it inherits. */
   base(name: string, place: Place): WrittenPolicy | undefined {
     const { policies } = this.#scope;
+    this.referenced.add(name);
     if (!policies.has(name)) this.problems.addUnknown(place, 'policy', name, policies.keys());
     return policies.get(name);
   }

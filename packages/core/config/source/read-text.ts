@@ -1,5 +1,5 @@
 import { closeSync, openSync, readSync } from 'node:fs';
-import type { Problems } from '../problems.js';
+import { Problems } from '../problems.js';
 
 const LARGEST_FILE_BYTES = 5 * 1024 * 1024;
 const CHUNK_BYTES = 64 * 1024;
@@ -39,7 +39,7 @@ function decode(bytes: Buffer): string {
 }
 
 /** The file's text with `\n` for every line end. Bytes that are not UTF-8 become U+FFFD. */
-export function readText(file: string, problems: Problems): string {
+export function readText(file: string, problems = new Problems(file)): string {
   const place = { file, path: '' };
   let bytes: Buffer;
   try {

@@ -1,7 +1,5 @@
-import { OpcodeError } from '../../errors/opcode-error.js';
-import { quote } from '../problems.js';
 import { tidy, toNumber } from './number.js';
-import { Refusal } from './refusal.js';
+import { orThrow, Refusal } from './refusal.js';
 
 /** `'250ms'`, `'1m30s'`, `'2 minutes'`, `'PT5S'`, or a number of milliseconds. */
 export type Duration = string | number;
@@ -75,9 +73,7 @@ export function readDuration(duration: Duration): number | Refusal {
  * parseDuration('1m30s'); // 90000
  */
 export function parseDuration(duration: Duration): number {
-  const ms = readDuration(duration);
-  if (ms instanceof Refusal) throw new OpcodeError('CONFIG_ERROR', `${quote(String(duration))} ${ms.reason}`);
-  return ms;
+  return orThrow(readDuration(duration), duration);
 }
 
 /** To the millisecond, in a form that `parseDuration` reads back. */

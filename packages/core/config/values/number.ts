@@ -1,4 +1,4 @@
-import { Refusal } from './refusal.js';
+import { orThrow, Refusal } from './refusal.js';
 
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 
@@ -22,6 +22,11 @@ export function readRate(value: string | number): number | Refusal {
   if (number > 100) return new Refusal('is more than 100%');
   if (number === 1 && !isPercentage) return new Refusal('is ambiguous; write 100% or 1%');
   return isPercentage || number > 1 ? tidy(number / 100) : number;
+}
+
+/** A share from 0 to 1, from `50%`, `0.5` or `50`. Throws CONFIG_ERROR for anything else, and for a bare 1. */
+export function parseRate(rate: string | number): number {
+  return orThrow(readRate(rate), rate);
 }
 
 export function formatRate(rate: number): string {

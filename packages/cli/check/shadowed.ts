@@ -1,0 +1,54 @@
+import { parse, type Token } from 'path-to-regexp';
+import { type Binding, type LoadedConfig, placeOf, type RouteBinding, type UpstreamBinding } from '../../core/index.js';
+import { compileRoutes } from '../../http/inbound/routes.js';
+import { matchUpstream } from '../../http/outbound/upstreams.js';
+import { type Warning, warning } from './warning.js';
+
+// A binding is shadowed when the real matchers give another one for each of its most general requests.
+
+/** Stand for "anything": no binding names them. */
+const ANY_WORD = 'zq0any0qz';
+const ANY_METHOD = 'ANY-OTHER';
+const ANY_PORT = 1;
+const ANY_PATHS = ['/', `/${ANY_WORD}`, `/${ANY_WORD}`.repeat(20)];
+const MOST_SAMPLES = 256;
+
+function samplesOf(token: Token): string[] {
+  if (token.type === 'text') return [token.value];
+  if (token.type === 'param') return [ANY_WORD];
+  return token.type === 'wildcard' ? [ANY_WORD, ANY_WORD + ANY_PATHS[2]] : ['', ...samplePaths(token.tokens)];
+}
+
+function samplePaths(tokens: readonly Token[]): string[] {
+  return tokens.reduce(
+    (paths, token) => paths.flatMap((path) => samplesOf(token).map((end) => path + end)).slice(0, MOST_SAMPLES),
+    [''],
+  );
+}
+
+function shadowed<Kind extends Binding>(
+  bindings: readonly Kind[],
+  written: object = {},
+  winnersOver: (binding: Kind) => (Binding | undefined)[],
+): Warning[] {
+  return bindings.flatMap((binding) => {
+    const winners = winnersOver(binding);
+    if (winners.some((winner) => winner === undefined || winner === binding)) return [];
+    const lines = new Set(winners.map((winner) => placeOf(written, winner?.pattern).line));
+    const above = lines.size === 1 ? 'the binding on line' : 'the bindings on lines';
+    const message = `never used: each request that it matches goes to ${above} ${[...lines].join(', ')}; move it up`;
+    return [warning('shadowed-binding', placeOf(written, binding.pattern), message)];
+  });
+}
+
+export function shadowedBindings({ config: { routes, upstreams }, written }: LoadedConfig): Warning[] {
+  const matchRoute = compileRoutes(routes);
+  const routeWinners = ({ method = ANY_METHOD, path }: RouteBinding): (Binding | undefined)[] =>
+    samplePaths(parse(path).tokens).map((sample) => matchRoute(method, sample || '/'));
+  const upstreamWinners = ({ method = ANY_METHOD, host, port = ANY_PORT, path }: UpstreamBinding): (Binding | undefined)[] =>
+    (path === undefined ? ANY_PATHS : samplePaths(parse(path).tokens)).map((sample) => {
+      const url = `http://${host.replace('*', ANY_WORD)}:${port}${sample}`;
+      return URL.canParse(url) ? matchUpstream(upstreams, method, new URL(url)) : undefined;
+    });
+  return [...shadowed(routes, written.routes, routeWinners), ...shadowed(upstreams, written.upstreams, upstreamWinners)];
+}

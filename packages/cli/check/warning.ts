@@ -1,0 +1,25 @@
+import type { ConfigProblem, Place } from '../../core/index.js';
+
+export const RULES = [
+  'attempts-do-not-fit',
+  'no-jitter',
+  'no-budget',
+  'breaker-never-trips',
+  'never-retried',
+  'shadowed-binding',
+  'unused-policy',
+  'send-key-on-default',
+  'chaos',
+  'no-effect',
+] as const;
+
+export type Rule = (typeof RULES)[number];
+
+/** Something that loads, but is probably not what was meant. */
+export interface Warning extends ConfigProblem {
+  readonly rule: Rule;
+}
+
+export function warning(rule: Rule, { variables: _variables, ...place }: Place, message: string): Warning {
+  return { ...place, rule, message };
+}

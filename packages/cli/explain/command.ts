@@ -1,0 +1,56 @@
+import type { Command } from 'commander';
+import { describePolicy, type LoadedConfig, nest, placeOf, type ResolvedPolicy } from '../../core/index.js';
+import { loadChosenConfig } from '../config-file.js';
+import { print, printJson } from '../output.js';
+import { scheduleOf } from '../schedule.js';
+import { type ExplainedValue, formatExplanation } from './report.js';
+import { findSubject } from './subject.js';
+
+function explainValues(loaded: LoadedConfig, policy: ResolvedPolicy): ExplainedValue[] {
+  const origins = loaded.originsOf(policy.name);
+  return describePolicy(policy).map(({ key, path, value }) => {
+    let origin = origins.get(path);
+    if (path === 'errors') origin ??= placeOf(loaded.written, 'errors');
+    if (path === 'timeout.attemptMs' && value === false) origin = origins.get('timeout') ?? origin;
+    return { key, value, origin };
+  });
+}
+
+function explain(words: string[], flags: { config?: string; json?: boolean }): void {
+  const loaded = loadChosenConfig(flags.config);
+  const subject = findSubject(loaded, words.join(' '));
+  const values = explainValues(loaded, subject.policy);
+  const schedule = scheduleOf(subject.policy);
+  if (!flags.json) {
+    print(...formatExplanation(subject, values, schedule));
+    return;
+  }
+  const { maxAttempts, attempts, worstCaseMs, worstCaseWithRetryAfterMs } = schedule;
+  printJson({
+    kind: subject.kind,
+    policy: subject.policy.name,
+    binding: subject.binding ?? null,
+    notes: subject.notes,
+    settings: nest(values),
+    origins: Object.fromEntries(values.map(({ key, origin }) => [key, origin ?? null])),
+    schedule: { maxAttempts, attempts, worstCaseMs, worstCaseWithRetryAfterMs },
+  });
+}
+
+const EXAMPLES = `
+Examples:
+  opcode-resilience explain inventory
+  opcode-resilience explain "GET /products/7"
+  opcode-resilience explain "POST https://pay.example.com/charges"
+  opcode-resilience explain Stock.reserve`;
+
+export function registerExplain(program: Command): void {
+  program
+    .command('explain')
+    .description('show the policy of a call, where each value came from, and how long the call can take')
+    .argument('<subject...>', 'a policy, "[METHOD] /path", "[METHOD] URL" or Class.method')
+    .option('--config <file>', 'the config (default: the file that the library would load)')
+    .option('--json', 'print the result as JSON')
+    .addHelpText('after', EXAMPLES)
+    .action(explain);
+}

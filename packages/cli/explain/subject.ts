@@ -1,0 +1,79 @@
+import {
+  didYouMean,
+  type LoadedConfig,
+  OpcodeError,
+  type Place,
+  placeOf,
+  type ResolvedPolicy,
+} from '../../core/index.js';
+import { compileRoutes, pathOf } from '../../http/inbound/routes.js';
+import { matchUpstream } from '../../http/outbound/upstreams.js';
+import { isIdempotentMethod } from '../../http/methods.js';
+import { policyNamed } from '../config-file.js';
+
+/** What was asked about, and the policy that applies to it. */
+export interface Subject {
+  readonly kind: 'policy' | 'route' | 'upstream' | 'method';
+  readonly policy: ResolvedPolicy;
+  /** The line that chose the policy. */
+  readonly binding?: Place;
+  /** What the policy alone does not tell about this kind of call. */
+  readonly notes: readonly string[];
+}
+
+const REQUEST = /^(?:([a-z]+)\s+)?(\/.*|https?:\/\/.*|[^\s/]+(?::\d+|\/.*))$/i;
+
+function repeatNotes(method: string, policy: ResolvedPolicy, kind: 'route' | 'upstream'): string[] {
+  if (!policy.retry || (policy.idempotent ?? isIdempotentMethod(method))) return [];
+  if (kind === 'route') return [`${method} does not count as idempotent here, so a handler that has started is not repeated.`];
+  if (policy.idempotent === undefined && policy.idempotency?.sendKey) return [];
+  const when = policy.idempotent === false ? 'Since the policy says idempotent: false' : 'Without an Idempotency-Key header';
+  return [`${when}, this ${method} is repeated only where it provably did not run.`];
+}
+
+function routeSubject(loaded: LoadedConfig, method: string, url: string): Subject {
+  const { config, written } = loaded;
+  const binding = compileRoutes(config.routes)(method, pathOf(url));
+  if (!binding) {
+    const policy = loaded.derive({ base: 'default', only: ['timeout'], origin: 'explain' });
+    return { kind: 'route', policy, notes: ["No route matches, so resilienceMiddleware() applies only default's timeout."] };
+  }
+  const policy = policyNamed(config, binding.policy);
+  const retries = policy.retry ? ['Only resilientHandler retries a route; resilienceMiddleware applies all the rest.'] : [];
+  const notes = [...retries, ...repeatNotes(method, policy, 'route')];
+  return { kind: 'route', policy, binding: placeOf(written.routes ?? {}, binding.pattern), notes };
+}
+
+function upstreamSubject({ config, written }: LoadedConfig, method: string, address: string): Subject {
+  const url = /^https?:/i.test(address) ? address : `https://${address}`;
+  if (!URL.canParse(url)) throw new OpcodeError('VALIDATION_ERROR', 'That is not a valid URL.');
+  const binding = matchUpstream(config.upstreams, method, new URL(url));
+  const policy = policyNamed(config, binding?.policy ?? 'default');
+  const notes = repeatNotes(method, policy, 'upstream');
+  if (!binding) return { kind: 'upstream', policy, notes: ['No upstream matches, so default applies.', ...notes] };
+  return { kind: 'upstream', policy, binding: placeOf(written.upstreams ?? {}, binding.pattern), notes };
+}
+
+function methodSubject({ config, written }: LoadedConfig, name: string): Subject {
+  const bound = config.methods.get(name);
+  const policy = policyNamed(config, bound ?? 'default');
+  if (bound !== undefined) return { kind: 'method', policy, binding: placeOf(written.methods ?? {}, name), notes: [] };
+  const notes = [
+    `No line of methods names it${didYouMean(name, config.methods.keys()) || '.'}`,
+    'Unless its decorator names a policy, @Retry and @Resilient use default, and the others only their own section.',
+  ];
+  return { kind: 'method', policy, notes };
+}
+
+/** A policy's name comes first; then a request, with or without its method; then `Class.method`; then a bare host. */
+export function findSubject(loaded: LoadedConfig, text: string): Subject {
+  const { config } = loaded;
+  if (!config.policies.has(text)) {
+    const [, method = 'GET', target] = REQUEST.exec(text) ?? [];
+    if (target) return (target.startsWith('/') ? routeSubject : upstreamSubject)(loaded, method.toUpperCase(), target);
+    if (config.methods.has(text) || /^[\p{Lu}_$][^\s.]*\.[^\s.]+$/u.test(text)) return methodSubject(loaded, text);
+    const [, hostMethod = 'GET', host] = /^(?:([a-z]+)\s+)?([\w-]+(?:\.[\w-]+)+|localhost)$/i.exec(text) ?? [];
+    if (host) return upstreamSubject(loaded, hostMethod.toUpperCase(), host);
+  }
+  return { kind: 'policy', policy: policyNamed(config, text), notes: [] };
+}

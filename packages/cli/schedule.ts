@@ -1,0 +1,69 @@
+import { attemptLimit, backoffDelay, type ResolvedPolicy, retrySettingsWhenHedged } from '../core/index.js';
+
+/** Times are in milliseconds, and Infinity where nothing limits them. */
+export interface PlannedAttempt {
+  readonly attempt: number;
+  /** The backoff before it; jitter makes it a range. */
+  readonly shortestWaitMs: number;
+  readonly longestWaitMs: number;
+  readonly limitMs: number;
+  /** From the start of the call, with every wait and attempt at its longest, and no total timeout. */
+  readonly endsByMs: number;
+}
+
+export interface Schedule {
+  readonly maxAttempts: number | 'unlimited';
+  /** The first few. */
+  readonly attempts: readonly PlannedAttempt[];
+  /** Sums over all attempts. */
+  readonly shortestWaitsMs: number;
+  readonly limitsMs: number;
+  /** The longest that a caller can wait. */
+  readonly worstCaseMs: number;
+  /** The same, when Retry-After stretches every wait to `max_delay`. */
+  readonly worstCaseWithRetryAfterMs: number;
+}
+
+const LISTED_ATTEMPTS = 12;
+/** More attempts than this are taken as endless. */
+const COUNTED_ATTEMPTS = 100_000;
+
+/** How long one attempt can wait for the rate limit and the bulkhead. */
+function longestQueueing({ rateLimit, bulkhead }: ResolvedPolicy): number {
+  const forRate = rateLimit ? (rateLimit.maxWaitMs ?? rateLimit.perMs) : 0;
+  return forRate + (bulkhead?.maxQueue ? (bulkhead.queueTimeoutMs ?? Number.POSITIVE_INFINITY) : 0);
+}
+
+/** What happens to a call whose every attempt fails at the last moment. Hedges only overlap attempts, so it bounds them too. */
+export function scheduleOf(policy: ResolvedPolicy): Schedule {
+  const { timeout } = policy;
+  const retry = policy.hedge ? retrySettingsWhenHedged(policy, policy.hedge) : policy.retry;
+  const maxAttempts = retry?.maxAttempts ?? 1;
+  const isEndless = maxAttempts === 'unlimited' || maxAttempts > COUNTED_ATTEMPTS;
+  const count = isEndless ? LISTED_ATTEMPTS : maxAttempts;
+  const extension = timeout.onTimeout === 'extend_timeout' ? timeout.extendBy : 1;
+  const queueing = longestQueueing(policy);
+  const attempts: PlannedAttempt[] = [];
+  let [shortestWaitMs, longestWaitMs, shortestWaitsMs, limitsMs, endsByMs] = [0, 0, 0, 0, 0];
+  for (let attempt = 1; attempt <= count; attempt++) {
+    if (retry && attempt > 1) {
+      shortestWaitMs = backoffDelay(retry, attempt - 1, shortestWaitMs, 0);
+      longestWaitMs = backoffDelay(retry, attempt - 1, longestWaitMs, 1);
+    }
+    const limitMs = Math.round(attemptLimit(timeout, attempt) * extension);
+    shortestWaitsMs += shortestWaitMs;
+    limitsMs += limitMs;
+    endsByMs += longestWaitMs + queueing + limitMs;
+    if (attempt <= LISTED_ATTEMPTS) attempts.push({ attempt, shortestWaitMs, longestWaitMs, limitMs, endsByMs });
+  }
+  const { totalMs = Number.POSITIVE_INFINITY } = timeout;
+  const bounded = (ms: number): number => (isEndless ? totalMs : Math.min(ms, totalMs));
+  return {
+    maxAttempts,
+    attempts,
+    shortestWaitsMs,
+    limitsMs,
+    worstCaseMs: bounded(endsByMs),
+    worstCaseWithRetryAfterMs: bounded(limitsMs + count * queueing + (count - 1) * (retry?.maxDelayMs ?? 0)),
+  };
+}
