@@ -32,6 +32,7 @@ export function policyNamed({ policies }: ResolvedConfig, name: string): Resolve
   const policy = policies.get(name);
   if (policy) return policy;
   const names = [...policies.keys()];
-  const advice = didYouMean(name, names) || `; there are ${names.slice(0, 20).join(', ')}${names.length > 20 ? ', …' : ''}`;
+  const advice =
+    didYouMean(name, names) || `; there are ${names.slice(0, 20).join(', ')}${names.length > 20 ? ', …' : ''}`;
   throw new OpcodeError('CONFIG_ERROR', `There is no policy ${JSON.stringify(name)}${advice}`);
 }

@@ -16,7 +16,9 @@ function addRules(list: string, earlier: readonly string[] = []): string[] {
   const rules = list.split(',').map((rule) => rule.trim());
   const unknown = rules.find((rule) => !(RULES as readonly string[]).includes(rule));
   if (unknown === undefined) return [...earlier, ...rules];
-  throw new InvalidArgumentError(`There is no such rule${didYouMean(unknown, RULES) || `; there are ${RULES.join(', ')}.`}`);
+  throw new InvalidArgumentError(
+    `There is no such rule${didYouMean(unknown, RULES) || `; there are ${RULES.join(', ')}.`}`,
+  );
 }
 
 function inspect(file: string): { text: string; errors: readonly ConfigProblem[]; warnings: Warning[] } {

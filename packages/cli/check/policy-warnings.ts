@@ -1,10 +1,4 @@
-import {
-  codeForStatus,
-  formatDuration,
-  isNeverRetried,
-  type Place,
-  type ResolvedPolicy,
-} from '../../core/index.js';
+import { codeForStatus, formatDuration, isNeverRetried, type Place, type ResolvedPolicy } from '../../core/index.js';
 import { scheduleOf } from '../schedule.js';
 import { type Rule, type Warning, warning } from './warning.js';
 
@@ -41,7 +35,11 @@ function* retryLoad({ policy: { retry, budget } }: Subject): Generator<Finding> 
     yield ['no-jitter', 'retry', 'without jitter, callers that failed together retry together; add jitter: 20%'];
   }
   if (!budget) {
-    yield ['no-budget', 'retry', 'without a budget, retries multiply the load in an outage; add budget: { ratio: 20% }'];
+    yield [
+      'no-budget',
+      'retry',
+      'without a budget, retries multiply the load in an outage; add budget: { ratio: 20% }',
+    ];
   }
 }
 
@@ -56,7 +54,9 @@ function* neverRetried({ policy: { retry, errors } }: Subject): Generator<Findin
   }
   for (const status of retryOn.statuses) {
     const statusClass = Math.floor(status / 100);
-    const rule = errors.find(({ match }) => match.statuses?.includes(status) || match.statusClasses?.includes(statusClass));
+    const rule = errors.find(
+      ({ match }) => match.statuses?.includes(status) || match.statusClasses?.includes(statusClass),
+    );
     const code = rule?.code ?? codeForStatus(status);
     if (isNeverRetried(code)) {
       yield found(`${status} becomes ${code}, which is never retried; give it another code in a rule under errors`);
@@ -70,14 +70,27 @@ function* breakerTrips({ policy }: Subject): Generator<Finding> {
   const { circuitBreaker: breaker, timeout } = policy;
   if (!breaker || breaker.consecutiveFailures !== undefined) return;
   const { failureRate, slowCall, window, minCalls } = breaker;
-  const found = (path: string, why: string): Finding => ['breaker-never-trips', path, `the breaker can never open: ${why}`];
+  const found = (path: string, why: string): Finding => [
+    'breaker-never-trips',
+    path,
+    `the breaker can never open: ${why}`,
+  ];
   if (failureRate === undefined && !slowCall) yield found('circuitBreaker', 'every rule is switched off');
   else if ('calls' in window && window.calls < minCalls) {
-    yield found('circuitBreaker.window', `a window of ${window.calls} calls never holds min_calls, which is ${minCalls}`);
+    yield found(
+      'circuitBreaker.window',
+      `a window of ${window.calls} calls never holds min_calls, which is ${minCalls}`,
+    );
   } else if (failureRate === undefined && slowCall) {
-    const longest = Math.min(scheduleOf(policy).attempts.at(-1)?.limitMs ?? 0, timeout.totalMs ?? Number.POSITIVE_INFINITY);
+    const longest = Math.min(
+      scheduleOf(policy).attempts.at(-1)?.limitMs ?? 0,
+      timeout.totalMs ?? Number.POSITIVE_INFINITY,
+    );
     if (slowCall.thresholdMs <= longest) return;
-    yield found('circuitBreaker.slowCall.thresholdMs', `calls time out after ${formatDuration(longest)}, before they are slow`);
+    yield found(
+      'circuitBreaker.slowCall.thresholdMs',
+      `calls time out after ${formatDuration(longest)}, before they are slow`,
+    );
   }
 }
 
@@ -92,21 +105,34 @@ function* leftOn({ policy }: Subject): Generator<Finding> {
 function* noEffect({ policy, origins, mentionsStore }: Subject): Generator<Finding> {
   const { retry, circuitBreaker, bulkhead, hedge } = policy;
   if (retry && retry.backoff !== 'none' && retry.delayMs > retry.maxDelayMs) {
-    yield ['no-effect', 'retry.delayMs', `max_delay caps every wait at ${formatDuration(retry.maxDelayMs)}, below this delay`];
+    yield [
+      'no-effect',
+      'retry.delayMs',
+      `max_delay caps every wait at ${formatDuration(retry.maxDelayMs)}, below this delay`,
+    ];
   }
   if (retry && retry.backoff !== 'exponential' && origins.has('retry.multiplier')) {
     yield ['no-effect', 'retry.multiplier', `only exponential backoff has a multiplier, and this is ${retry.backoff}`];
   }
   if (!origins.has('circuitBreaker') && origins.has('circuitBreaker.probeTimeoutMs')) {
-    yield ['no-effect', 'circuitBreaker.probeTimeoutMs', 'this limits the probe of a circuit_breaker, and there is none'];
+    yield [
+      'no-effect',
+      'circuitBreaker.probeTimeoutMs',
+      'this limits the probe of a circuit_breaker, and there is none',
+    ];
   }
   if (circuitBreaker?.shared && !mentionsStore) {
-    yield ['no-effect', 'circuitBreaker.shared', 'without store.redis, here or in code, each process has its own breaker'];
+    yield [
+      'no-effect',
+      'circuitBreaker.shared',
+      'without store.redis, here or in code, each process has its own breaker',
+    ];
   }
   if (bulkhead?.maxQueue === 0 && bulkhead.queueTimeoutMs !== undefined) {
     yield ['no-effect', 'bulkhead.queueTimeoutMs', 'no call ever waits, because max_queue is 0'];
   }
-  if (hedge && policy.idempotent === false) yield ['no-effect', 'hedge', 'a call that is not idempotent is never hedged'];
+  if (hedge && policy.idempotent === false)
+    yield ['no-effect', 'hedge', 'a call that is not idempotent is never hedged'];
 }
 
 const CHECKS = [attemptsFit, retryLoad, neverRetried, breakerTrips, leftOn, noEffect];

@@ -45,10 +45,18 @@ export function shadowedBindings({ config: { routes, upstreams }, written }: Loa
   const matchRoute = compileRoutes(routes);
   const routeWinners = ({ method = ANY_METHOD, path }: RouteBinding): (Binding | undefined)[] =>
     samplePaths(parse(path).tokens).map((sample) => matchRoute(method, sample || '/'));
-  const upstreamWinners = ({ method = ANY_METHOD, host, port = ANY_PORT, path }: UpstreamBinding): (Binding | undefined)[] =>
+  const upstreamWinners = ({
+    method = ANY_METHOD,
+    host,
+    port = ANY_PORT,
+    path,
+  }: UpstreamBinding): (Binding | undefined)[] =>
     (path === undefined ? ANY_PATHS : samplePaths(parse(path).tokens)).map((sample) => {
       const url = `http://${host.replace('*', ANY_WORD)}:${port}${sample}`;
       return URL.canParse(url) ? matchUpstream(upstreams, method, new URL(url)) : undefined;
     });
-  return [...shadowed(routes, written.routes, routeWinners), ...shadowed(upstreams, written.upstreams, upstreamWinners)];
+  return [
+    ...shadowed(routes, written.routes, routeWinners),
+    ...shadowed(upstreams, written.upstreams, upstreamWinners),
+  ];
 }

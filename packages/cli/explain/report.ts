@@ -39,7 +39,8 @@ function scheduleLines({ policy }: Subject, schedule: Schedule): string[] {
   const lines = table([['attempt', 'wait before', 'may take', 'over by'], ...rows], (row) => (row ? undefined : 'dim'));
   if (maxAttempts === 'unlimited') lines.push('and so on, until the total timeout');
   else if (maxAttempts > attempts.length) lines.push(`and so on, to attempt ${maxAttempts}`);
-  if (policy.hedge) lines.push(`A hedge starts the next attempt after ${time(policy.hedge.delayMs)}, so attempts may overlap.`);
+  if (policy.hedge)
+    lines.push(`A hedge starts the next attempt after ${time(policy.hedge.delayMs)}, so attempts may overlap.`);
   const stretched = `; ${time(worstCaseWithRetryAfterMs)} if Retry-After asks for the longest waits`;
   return [
     paint('bold', 'Schedule'),

@@ -7,8 +7,8 @@ import {
   type ResolvedPolicy,
 } from '../../core/index.js';
 import { compileRoutes, pathOf } from '../../http/inbound/routes.js';
-import { matchUpstream } from '../../http/outbound/upstreams.js';
 import { isIdempotentMethod } from '../../http/methods.js';
+import { matchUpstream } from '../../http/outbound/upstreams.js';
 import { policyNamed } from '../config-file.js';
 
 /** What was asked about, and the policy that applies to it. */
@@ -25,9 +25,11 @@ const REQUEST = /^(?:([a-z]+)\s+)?(\/.*|https?:\/\/.*|[^\s/]+(?::\d+|\/.*))$/i;
 
 function repeatNotes(method: string, policy: ResolvedPolicy, kind: 'route' | 'upstream'): string[] {
   if (!policy.retry || (policy.idempotent ?? isIdempotentMethod(method))) return [];
-  if (kind === 'route') return [`${method} does not count as idempotent here, so a handler that has started is not repeated.`];
+  if (kind === 'route')
+    return [`${method} does not count as idempotent here, so a handler that has started is not repeated.`];
   if (policy.idempotent === undefined && policy.idempotency?.sendKey) return [];
-  const when = policy.idempotent === false ? 'Since the policy says idempotent: false' : 'Without an Idempotency-Key header';
+  const when =
+    policy.idempotent === false ? 'Since the policy says idempotent: false' : 'Without an Idempotency-Key header';
   return [`${when}, this ${method} is repeated only where it provably did not run.`];
 }
 
@@ -36,10 +38,16 @@ function routeSubject(loaded: LoadedConfig, method: string, url: string): Subjec
   const binding = compileRoutes(config.routes)(method, pathOf(url));
   if (!binding) {
     const policy = loaded.derive({ base: 'default', only: ['timeout'], origin: 'explain' });
-    return { kind: 'route', policy, notes: ["No route matches, so resilienceMiddleware() applies only default's timeout."] };
+    return {
+      kind: 'route',
+      policy,
+      notes: ["No route matches, so resilienceMiddleware() applies only default's timeout."],
+    };
   }
   const policy = policyNamed(config, binding.policy);
-  const retries = policy.retry ? ['Only resilientHandler retries a route; resilienceMiddleware applies all the rest.'] : [];
+  const retries = policy.retry
+    ? ['Only resilientHandler retries a route; resilienceMiddleware applies all the rest.']
+    : [];
   const notes = [...retries, ...repeatNotes(method, policy, 'route')];
   return { kind: 'route', policy, binding: placeOf(written.routes ?? {}, binding.pattern), notes };
 }

@@ -100,7 +100,12 @@ export function describeConfig(config: ResolvedConfig): Record<string, unknown> 
   const hidden = new Set([...config.fromEnvironment, ['store', 'redis'], ['store', 'postgres']].map(String));
   const isHidden = (path: ValuePath): boolean => hidden.has(String(path));
   const masked = (prefix: ValuePath, values: readonly DescribedValue[]): Record<string, unknown> =>
-    nest(values.map(({ key, path, value }) => ({ key, value: isHidden([...prefix, ...path.split('.')]) ? HIDDEN : value })));
+    nest(
+      values.map(({ key, path, value }) => ({
+        key,
+        value: isHidden([...prefix, ...path.split('.')]) ? HIDDEN : value,
+      })),
+    );
   const bindings = (kind: string, all: readonly Binding[]): Record<string, string> =>
     Object.fromEntries(
       all.map(({ pattern, policy }, index) => [

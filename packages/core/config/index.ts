@@ -1,4 +1,5 @@
 export type * from './derived.js';
+export { type DescribedValue, describeConfig, describePolicy, nest } from './describe.js';
 export { findConfigFile } from './find.js';
 export type * from './input.js';
 export { type ConfigOptions, type LoadedConfig, loadConfigFile, loadConfigText, resolveConfig } from './load.js';
@@ -6,9 +7,8 @@ export { type ConfigProblem, formatPlace, type Place } from './problems.js';
 export { placeOf } from './read/places.js';
 export { checkOverrides } from './resolve/derive.js';
 export type * from './resolved.js';
+export { readText } from './source/read-text.js';
 export { didYouMean } from './suggest.js';
 export { type Duration, formatDuration, parseDuration } from './values/duration.js';
 export { formatRate, parseRate } from './values/number.js';
 export { watchConfigFile } from './watch.js';
-export { type DescribedValue, describeConfig, describePolicy, nest } from './describe.js';
-export { readText } from './source/read-text.js';
