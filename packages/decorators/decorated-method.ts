@@ -1,0 +1,85 @@
+import { getDefaultResilience, type Resilience } from '../core/index.js';
+import { type Callable, checkAgreement, checkDeclaration, type Declaration, misuse } from './declaration.js';
+import { type Class, qualifiedNames } from './names.js';
+import { Plan } from './plan.js';
+
+/** One method, with all the decorators on it and on its class. */
+export class DecoratedMethod {
+  /** The class that defines it. In standard mode that is known only once there is an instance. */
+  owner: Class | undefined;
+  readonly #name: string | symbol;
+  readonly #isStatic: boolean;
+  readonly #ofClass: Declaration[] = [];
+  readonly #ofMethod: Declaration[] = [];
+  #resilience: Resilience | undefined;
+  #outermost: Callable | undefined;
+  /** For each class that it is called on, since a subclass has bindings and breakers of its own. */
+  #plans = new WeakMap<object, Plan>();
+
+  constructor(name: string | symbol, isStatic: boolean) {
+    this.#name = name;
+    this.#isStatic = isStatic;
+  }
+
+  declare(declaration: Declaration, place: string): void {
+    checkDeclaration(declaration, place);
+    if (declaration.fallback === this.#name) throw misuse(place, 'a method cannot be its own fallback');
+    this.#add(this.#ofMethod, declaration, place);
+  }
+
+  declareForClass(declaration: Declaration, place: string): void {
+    const isItsOwnFallback = declaration.fallback === this.#name;
+    this.#add(this.#ofClass, isItsOwnFallback ? { ...declaration, fallback: undefined } : declaration, place);
+  }
+
+  /** Of all the wrappers of a method only the last runs the pipeline, around any other library's in between. */
+  wrap(implementation: Callable): Callable {
+    if (implementation === this.#outermost) return implementation;
+    const method = this;
+    function wrapper(this: unknown, ...args: unknown[]): unknown {
+      if (method.#outermost !== wrapper) return implementation.apply(this, args);
+      try {
+        return method.#planFor(this).run(implementation, this, args);
+      } catch (error) {
+        return Promise.reject(error);
+      }
+    }
+    disguise(wrapper, implementation);
+    this.#outermost = wrapper;
+    return wrapper;
+  }
+
+  #add(declarations: Declaration[], declaration: Declaration, place: string): void {
+    checkAgreement([...declarations, declaration], place);
+    declarations.push(declaration);
+    this.#resilience = [...this.#ofMethod, ...this.#ofClass].find(({ resilience }) => resilience)?.resilience;
+    this.#plans = new WeakMap();
+  }
+
+  #planFor(receiver: unknown): Plan {
+    const resilience = this.#resilience ?? getDefaultResilience();
+    const type = this.#isStatic ? receiver : (receiver as object | undefined)?.constructor;
+    const calledOn = typeof type === 'function' ? (type as Class) : undefined;
+    const known = this.#plans.get(calledOn ?? this);
+    if (known?.isCurrent(resilience)) return known;
+    const plan = new Plan(resilience, {
+      names: qualifiedNames(this.#name, this.#isStatic, this.owner, calledOn),
+      receiver: receiver ?? (this.#isStatic ? this.owner : this.owner?.prototype),
+      ofClass: this.#ofClass,
+      ofMethod: this.#ofMethod,
+    });
+    this.#plans.set(calledOn ?? this, plan);
+    return plan;
+  }
+}
+
+/** Frameworks read a method's name, length, kind and metadata, such as the route that NestJS stored on it. */
+function disguise(wrapper: Callable, original: Callable): void {
+  for (const key of Reflect.ownKeys(original)) {
+    Reflect.defineProperty(wrapper, key, Object.getOwnPropertyDescriptor(original, key) as PropertyDescriptor);
+  }
+  Object.setPrototypeOf(wrapper, Object.getPrototypeOf(original));
+  for (const key of Reflect.getOwnMetadataKeys(original)) {
+    Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, original), wrapper);
+  }
+}

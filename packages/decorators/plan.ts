@@ -1,0 +1,85 @@
+import {
+  type CallOptions,
+  OpcodeError,
+  type Pipeline,
+  type Resilience,
+  type ResolvedConfig,
+  type Runtime,
+  runtimeOf,
+} from '../core/index.js';
+import { choosePolicy, type Subject } from './choose-policy.js';
+import type { Callable, Declaration } from './declaration.js';
+import { checkFallback, fallbackHandlerOf } from './fallback.js';
+import { readKey, readSignal } from './from-arguments.js';
+
+/** How one method runs under one config: all that can be worked out once, rather than for each call. */
+export class Plan {
+  readonly #resilience: Resilience;
+  readonly #runtime: Runtime;
+  readonly #config: ResolvedConfig;
+  readonly #name: string;
+  readonly #pipeline: Pipeline;
+  readonly #mapErrors: Declaration['mapErrors'];
+  readonly #key: Declaration['key'];
+  readonly #cacheKey: Declaration['cacheKey'];
+  readonly #signal: Declaration['signal'];
+  readonly #idempotency: Declaration['idempotency'];
+  readonly #fallbackHandler: CallOptions<unknown>['fallbackHandler'];
+
+  constructor(resilience: Resilience, subject: Subject) {
+    this.#resilience = resilience;
+    this.#runtime = runtimeOf(resilience);
+    this.#config = this.#runtime.config;
+    this.#name = subject.names[0];
+    const { pipeline, declarations } = choosePolicy(this.#runtime, subject);
+    const closest = <Option extends keyof Declaration>(option: Option) =>
+      declarations.findLast((declaration) => declaration[option] !== undefined)?.[option];
+    this.#pipeline = pipeline;
+    this.#mapErrors = closest('mapErrors');
+    this.#key = closest('key');
+    this.#cacheKey = closest('cacheKey');
+    this.#signal = closest('signal');
+    this.#idempotency = closest('idempotency');
+    this.#fallbackHandler = fallbackHandlerOf(declarations);
+    checkFallback(this.#runtime, pipeline.policy, declarations, this.#name);
+  }
+
+  isCurrent(resilience: Resilience): boolean {
+    return resilience === this.#resilience && this.#runtime.config === this.#config;
+  }
+
+  run(implementation: Callable, instance: unknown, args: unknown[]): Promise<unknown> {
+    const pipeline = this.#pipeline;
+    const name = this.#name;
+    const key = this.#key && readKey(this.#key.apply(instance, args), '`key`', name);
+    const cacheKey = this.#cacheKey && readKey(this.#cacheKey.apply(instance, args), '`cacheKey`', name);
+    const options: CallOptions<unknown> = {
+      kind: 'function',
+      target: key === undefined ? name : `${name}:${key}`,
+      idempotent: true,
+      mapErrors: this.#mapErrors,
+      signal: this.#signal && readSignal(this.#signal.apply(instance, args), name),
+      cacheKey: cacheKey && this.#forCaller(cacheKey, pipeline.policy.fallback?.scope, instance, args),
+      fallbackHandler: this.#fallbackHandler,
+      args,
+      instance,
+    };
+    const work = (): unknown => implementation.apply(instance, args);
+    if (this.#idempotency === undefined) return pipeline.run(work, options);
+
+    const idempotencyKey = readKey(this.#idempotency.keyOf.apply(instance, args), 'the idempotency key', name);
+    if (idempotencyKey !== undefined) {
+      const scope = this.#forCaller(name, pipeline.policy.idempotency?.scope, instance, args);
+      return pipeline.runKeyed(work, options, idempotencyKey, scope);
+    }
+    if (!this.#idempotency.required) return pipeline.run(work, options);
+    throw new OpcodeError('IDEMPOTENCY_KEY_REQUIRED', `@Idempotent on ${name}: the arguments gave no key`);
+  }
+
+  /** Keeps what is stored under `key` from other callers, where the policy has a `scope` handler to tell them apart. */
+  #forCaller(key: string, handler: string | undefined, instance: unknown, args: unknown[]): string {
+    if (handler === undefined) return key;
+    const context = { policy: this.#pipeline.policy.name, target: this.#name, args, instance };
+    return JSON.stringify([key, this.#runtime.identifyCaller(handler, context)]);
+  }
+}
