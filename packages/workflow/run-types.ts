@@ -1,5 +1,4 @@
-import type { ErrorCategory, ErrorCode } from '../core/errors/codes.js';
-import type { AttemptRecord } from '../core/errors/opcode-error.js';
+import type { AttemptRecord, ErrorCategory, ErrorCode } from '../core/index.js';
 
 export type RunStatus =
   'running' | 'waiting' | 'suspended' | 'completed' | 'partial' | 'failed' | 'cancelled' | 'rolled_back' | 'abandoned';
@@ -71,6 +70,19 @@ export interface CleanupInstructions {
   readonly automated_cleanup?: unknown;
 }
 
+/** How far a run with `partial_success` came. It is also the `details` of a PARTIAL_FAILURE. */
+export interface PartialResult {
+  readonly steps: Readonly<
+    Record<
+      string,
+      { readonly status: StepStatus; readonly duration_ms: number; readonly error?: Pick<RunError, 'code' | 'message'> }
+    >
+  >;
+  /** From 0 to 1. */
+  readonly success_rate: number;
+  readonly min_required: number;
+}
+
 /**
  * A run at one moment: plain data, and a copy of its own.
  *
@@ -83,6 +95,7 @@ export interface Run extends RunSummary {
   readonly error?: RunError;
   /** The operations that its present state allows. */
   readonly operations: readonly RunOperation[];
+  readonly partial_success?: PartialResult;
   readonly cleanup_instructions?: CleanupInstructions;
 }
 

@@ -1,6 +1,52 @@
-import type { Listener } from '../core/events/events.js';
-import type { WorkflowEvents } from '../core/events/workflow-events.js';
+import type { ErrorCode, Listener, Resilience, WorkflowEvents } from '../core/index.js';
 import type { ListOptions, Run, RunPage } from './run-types.js';
+
+/** What an action is given. `input`, `params` and `outputs` are its own copies. */
+export interface ActionContext<Input = unknown> {
+  /** What the run was started with. A sub-workflow has its parent's. */
+  readonly input: Input;
+  /** The step's `params` in the config. */
+  readonly params: Record<string, unknown>;
+  /** By step id, the outputs of the steps that had completed when this one began. */
+  readonly outputs: Readonly<Record<string, unknown>>;
+  /** For a fallback or route, the failure that called for it; for a compensation, its step's or else the run's. */
+  readonly lastError?: { readonly code: ErrorCode; readonly message: string; readonly stepId?: string };
+  /** Counts from 1, and goes on after a crash. */
+  readonly attempt: number;
+  /** Aborts on a timeout, when the run is stopped, and when this worker closes or loses its lease. */
+  readonly signal: AbortSignal;
+  readonly heartbeat: () => void;
+  /** The same across retries and crashes. Send it with the step's write. */
+  readonly idempotencyKey: string;
+  readonly runId: string;
+  readonly stepId: string;
+}
+
+/**
+ * The work of a step or a compensation. Its result, which must be JSON, is the step's output.
+ *
+ * @example
+ * const charge: Action<Order> = ({ input, idempotencyKey, signal }) => cards.charge(input, { idempotencyKey, signal });
+ */
+// As a method, so that actions with different inputs fit in one record.
+export type Action<Input = unknown> = { act(context: ActionContext<Input>): unknown }['act'];
+
+/**
+ * @example
+ * const workflows = await createWorkflows({ actions: { 'card.charge': charge }, resilience });
+ */
+export interface WorkflowsOptions {
+  /** By the names that the config uses. */
+  readonly actions: Readonly<Record<string, Action>>;
+  /** The default instance unless given. */
+  readonly resilience?: Resilience;
+  /** Stores the stacks of errors. */
+  readonly debug?: boolean;
+  /** How many runs the memory store keeps; 10,000 by default. */
+  readonly maxRuns?: number;
+  /** Further settings for `DBOS.setConfig`, such as `systemDatabasePoolSize`. */
+  readonly dbos?: Readonly<Record<string, unknown>>;
+}
 
 export interface StartOptions {
   /** The same key, for the same workflow, gives the same run. */
@@ -33,6 +79,9 @@ export interface Workflows {
   abandon(id: string): Promise<Run>;
   on<Name extends keyof WorkflowEvents>(name: Name, listener: Listener<Name>): this;
   off<Name extends keyof WorkflowEvents>(name: Name, listener: Listener<Name>): this;
-  /** Aborts the steps that run here. Durable runs go on in another worker, or after a restart. */
-  close(): Promise<void>;
+  /**
+   * Starts no more steps, gives those that run here `drainMs` to finish (none by default), and aborts the rest.
+   * Durable runs go on in another worker, or after a restart.
+   */
+  close(options?: { readonly drainMs?: number }): Promise<void>;
 }

@@ -12,3 +12,4 @@ export { didYouMean } from './suggest.js';
 export { type Duration, formatDuration, parseDuration } from './values/duration.js';
 export { formatRate, parseRate } from './values/number.js';
 export { watchConfigFile } from './watch.js';
+export type * from './workflows/resolved.js';

@@ -1,5 +1,6 @@
 import type { ErrorMatcher } from '../errors/matcher.js';
 import type { ErrorRule } from '../errors/rules.js';
+import type { ResolvedWorkflow } from './workflows/resolved.js';
 
 // A config past the config layer: one spelling, milliseconds, rates from 0 to 1, defaults filled in, deeply frozen.
 // An absent section is switched off. A policy is plain JSON, so that a workflow run can store the one it started with.
@@ -184,6 +185,7 @@ export interface ResolvedConfig {
   readonly upstreams: readonly UpstreamBinding[];
   /** From `Class.method` to a policy's name. */
   readonly methods: ReadonlyMap<string, string>;
+  readonly workflows: ReadonlyMap<string, ResolvedWorkflow>;
   readonly store: StoreSettings;
   /** Absent with `alerts: false`. */
   readonly alerts?: AlertSettings;

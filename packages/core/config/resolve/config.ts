@@ -4,6 +4,7 @@ import type { AlertSettings, Binding, ResolvedConfig, StoreSettings } from '../r
 import type { WrittenConfig } from '../schema/document.js';
 import { readMethodKey, readRouteKey, readUpstreamKey } from '../values/bindings.js';
 import { Refusal } from '../values/refusal.js';
+import { resolveWorkflows } from '../workflows/resolve-workflows.js';
 import { freeze } from './freeze.js';
 import { environmentPaths } from './origins.js';
 import { resolvePolicy } from './policy.js';
@@ -63,6 +64,7 @@ export function resolveDocument(written: WrittenConfig, scope: Scope, resolver: 
     routes: resolveBindings(written.routes, readRouteKey, resolver),
     upstreams: resolveBindings(written.upstreams, readUpstreamKey, resolver),
     methods: new Map(methods.map(({ name, policy }) => [name, policy])),
+    workflows: resolveWorkflows(written.workflows, resolver),
     store: resolveStore(written.store),
     ...(alerts && { alerts }),
     fromEnvironment: environmentPaths(written, scope),

@@ -1,5 +1,6 @@
 import * as v from 'valibot';
 import { toNumber } from '../values/number.js';
+import { workflow } from '../workflows/schema.js';
 import { errorRule } from './errors.js';
 import { policy, switchEntries } from './policy.js';
 import { enabled } from './retry.js';
@@ -48,6 +49,7 @@ export const document = section({
   routes: about('Inbound requests: "[METHOD] /path/:pattern" to a policy. The first match wins.', named(text)),
   upstreams: about('Outbound requests: "[METHOD] host[:port][/path]" to a policy. The first match wins.', named(text)),
   methods: about('Decorated methods: Class.method to a policy.', named(text)),
+  workflows: about('Multi-step operations by name, for opcode-resilience/workflow.', named(workflow)),
   store: about('Where shared state lives. Memory by default.', store),
   alerts: about('When to emit alert events. On by default.', switchable(alerts)),
   ...switchEntries,

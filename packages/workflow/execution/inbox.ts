@@ -1,0 +1,38 @@
+import { after, wallNow } from '../../core/index.js';
+import type { Fact } from '../interpreter/journal.js';
+
+/** Gathers what happens to a run until it can be stored as one entry. */
+export class Inbox {
+  #facts: Fact[] = [];
+  #rung = false;
+  #wake: (() => void) | undefined;
+
+  add(fact: Fact): void {
+    this.#facts.push(fact);
+    this.ring();
+  }
+
+  /** Ends the wait, even with nothing to report. */
+  ring(): void {
+    this.#rung = true;
+    this.#wake?.();
+  }
+
+  /** Waits for a fact, a ring or the given time. */
+  async take(until: number): Promise<Fact[]> {
+    while (!this.#rung && wallNow() < until) {
+      await new Promise<void>((resolve) => {
+        const timer = Number.isFinite(until) ? after(until - wallNow(), resolve) : undefined;
+        this.#wake = () => {
+          timer?.cancel();
+          resolve();
+        };
+      });
+    }
+    const facts = this.#facts;
+    this.#facts = [];
+    this.#rung = false;
+    this.#wake = undefined;
+    return facts;
+  }
+}

@@ -1,0 +1,95 @@
+import type { Pool, PoolClient, QueryResultRow } from 'pg';
+import { after, isOpcodeError, OpcodeError, redact, requireOptional } from '../../../core/index.js';
+
+const CONNECT_LIMIT_MS = 10_000;
+const ANSWER_LIMIT_MS = 15_000;
+
+// DBOS keeps the runs themselves. These tables hold what it lacks: which workers are alive, and runs by status.
+const TABLES = `
+  SELECT pg_advisory_xact_lock(hashtext('opcode_resilience.tables'));
+  CREATE SCHEMA IF NOT EXISTS opcode_resilience;
+  CREATE TABLE IF NOT EXISTS opcode_resilience.workers_v1 (
+    id text PRIMARY KEY,
+    application text NOT NULL,
+    expires_at timestamptz NOT NULL
+  );
+  CREATE TABLE IF NOT EXISTS opcode_resilience.runs_v1 (
+    application text NOT NULL,
+    id text NOT NULL,
+    serial bigserial,
+    root_id text NOT NULL,
+    workflow text NOT NULL,
+    status text NOT NULL,
+    position integer NOT NULL,
+    episode integer NOT NULL,
+    summary text NOT NULL,
+    expires_at timestamptz,
+    PRIMARY KEY (application, id)
+  );
+  CREATE INDEX IF NOT EXISTS runs_v1_serial ON opcode_resilience.runs_v1 (application, serial);
+  CREATE INDEX IF NOT EXISTS runs_v1_status ON opcode_resilience.runs_v1 (application, status, serial);
+  CREATE INDEX IF NOT EXISTS runs_v1_workflow ON opcode_resilience.runs_v1 (application, workflow, serial);
+  CREATE INDEX IF NOT EXISTS runs_v1_root ON opcode_resilience.runs_v1 (root_id);
+  CREATE INDEX IF NOT EXISTS runs_v1_expiry ON opcode_resilience.runs_v1 (application, expires_at)
+    WHERE expires_at IS NOT NULL;`;
+
+export class Database {
+  readonly #pool: Pool;
+
+  constructor(url: string, connections: number) {
+    const pg = requireOptional<typeof import('pg')>('pg', 'store.postgres');
+    this.#pool = new pg.Pool({
+      connectionString: url,
+      max: connections,
+      connectionTimeoutMillis: CONNECT_LIMIT_MS,
+      query_timeout: ANSWER_LIMIT_MS,
+      idle_in_transaction_session_timeout: ANSWER_LIMIT_MS,
+    });
+    // A broken connection fails the query that uses it; unheard, its event would also end the process.
+    this.#pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
+  }
+
+  async createTables(): Promise<void> {
+    // Even `IF NOT EXISTS` needs the right to create, and locks out the workers that are running.
+    const [found] = await this.query("SELECT to_regclass('opcode_resilience.runs_v1') AS name");
+    if (!found?.name) await this.transaction((client) => client.query(TABLES));
+  }
+
+  async query<Row extends QueryResultRow>(text: string, values: unknown[] = []): Promise<Row[]> {
+    return (await this.#pool.query<Row>(text, values)).rows;
+  }
+
+  async transaction(work: (client: PoolClient) => Promise<unknown>): Promise<void> {
+    const client = await this.#pool.connect();
+    try {
+      await client.query('BEGIN ISOLATION LEVEL READ COMMITTED');
+      await work(client);
+      await client.query('COMMIT');
+      client.release();
+    } catch (thrown) {
+      // Dropping the connection rolls back, also where it no longer answers.
+      client.release(true);
+      throw thrown;
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#pool.end();
+  }
+}
+
+export function storeError(thrown: unknown, what: string): OpcodeError {
+  if (isOpcodeError(thrown)) return thrown;
+  const { message, code } = (thrown ?? {}) as { message?: string; code?: string };
+  return new OpcodeError('STORE_ERROR', `Postgres failed to ${what}: ${redact(String(message || code))}`, {
+    cause: thrown,
+  });
+}
+
+/** DBOS retries for as long as the database is away; a caller must not wait that long. */
+export function answered<Result>(work: Promise<Result>, what: string): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const timer = after(ANSWER_LIMIT_MS, () => reject(storeError(new Error('there was no answer in time'), what)));
+    work.then(resolve, (thrown: unknown) => reject(storeError(thrown, what))).finally(() => timer.cancel());
+  });
+}

@@ -1,0 +1,163 @@
+import { randomUUID } from 'node:crypto';
+import {
+  type Listener,
+  OpcodeError,
+  type ResolvedConfig,
+  type Runtime,
+  rejectUnknownOptions,
+  type WorkflowDefinition,
+  type WorkflowEvents,
+  wallNow,
+} from '../core/index.js';
+import { detached } from './detached.js';
+import { deriveId } from './ids.js';
+import { type Command, FORMAT_VERSION } from './interpreter/journal.js';
+import { viewRun } from './interpreter/view.js';
+import { readListOptions } from './list-options.js';
+import type { ListOptions, Run, RunOperation, RunPage } from './run-types.js';
+import type { Runs } from './runs.js';
+import { toStorable } from './storable.js';
+import type { RunStore } from './stores/store.js';
+import type { StartOptions, Workflows } from './types.js';
+
+/** The public face: it checks what users pass, and hands out copies. */
+export class WorkflowService implements Workflows {
+  readonly #runtime: Runtime;
+  readonly #store: RunStore;
+  readonly #runs: Runs;
+  readonly #onClosed: () => void;
+  #closing: Promise<void> | undefined;
+
+  constructor(runtime: Runtime, store: RunStore, runs: Runs, onClosed: () => void) {
+    this.#runtime = runtime;
+    this.#store = store;
+    this.#runs = runs;
+    this.#onClosed = onClosed;
+  }
+
+  async run(workflow: string, input?: unknown, options?: StartOptions): Promise<Run> {
+    return this.wait(await this.start(workflow, input, options));
+  }
+
+  start(workflow: string, input?: unknown, options: StartOptions = {}): Promise<string> {
+    return this.#whileOpen(async () => {
+      const idempotencyKey = readIdempotencyKey(options);
+      const { config } = this.#runtime;
+      const definitions = reachableDefinitions(config, workflow);
+      const id = idempotencyKey === undefined ? randomUUID() : deriveId(config.store.prefix, workflow, idempotencyKey);
+      const stored = toStorable(input, `The input of workflow "${workflow}"`);
+      await this.#runs.create({
+        format: FORMAT_VERSION,
+        id,
+        workflow,
+        definitions,
+        input: stored,
+        startedAt: wallNow(),
+      });
+      return id;
+    });
+  }
+
+  get(id: string): Promise<Run> {
+    return this.#whileOpen(async () => viewRun(await this.#runs.load(id)));
+  }
+
+  wait(id: string, { signal }: { readonly signal?: AbortSignal } = {}): Promise<Run> {
+    return this.#whileOpen(() => this.#runs.rest(id, signal)).catch((thrown: unknown) => {
+      if (!signal?.aborted || thrown !== signal.reason) throw thrown;
+      throw new OpcodeError('CANCELLED', 'The wait was cancelled; the run goes on', { cause: thrown });
+    });
+  }
+
+  list(options: ListOptions = {}): Promise<RunPage> {
+    return this.#whileOpen(() => this.#store.list(readListOptions(options)));
+  }
+
+  decide(id: string, stepId: string, option: string): Promise<Run> {
+    return this.#command(id, { id: randomUUID(), operation: 'decide', stepId, option });
+  }
+
+  resume(id: string): Promise<Run> {
+    return this.#operate(id, 'resume');
+  }
+
+  cancel(id: string): Promise<Run> {
+    return this.#operate(id, 'cancel');
+  }
+
+  acceptPartial(id: string): Promise<Run> {
+    return this.#operate(id, 'acceptPartial');
+  }
+
+  retryFailed(id: string): Promise<Run> {
+    return this.#operate(id, 'retryFailed');
+  }
+
+  rollback(id: string): Promise<Run> {
+    return this.#operate(id, 'rollback');
+  }
+
+  abandon(id: string): Promise<Run> {
+    return this.#operate(id, 'abandon');
+  }
+
+  on<Name extends keyof WorkflowEvents>(name: Name, listener: Listener<Name>): this {
+    this.#runtime.events.on(name, listener);
+    return this;
+  }
+
+  off<Name extends keyof WorkflowEvents>(name: Name, listener: Listener<Name>): this {
+    this.#runtime.events.off(name, listener);
+    return this;
+  }
+
+  close({ drainMs = 0 }: { readonly drainMs?: number } = {}): Promise<void> {
+    this.#closing ??= detached(() => this.#store.close(drainMs)).finally(() => {
+      this.#store.watchers.close(closedError());
+      this.#onClosed();
+    });
+    return this.#closing;
+  }
+
+  #operate(id: string, operation: Exclude<RunOperation, 'decide'>): Promise<Run> {
+    return this.#command(id, { id: randomUUID(), operation });
+  }
+
+  #command(id: string, command: Command): Promise<Run> {
+    return this.#whileOpen(async () => viewRun(await this.#runs.command(id, command)));
+  }
+
+  async #whileOpen<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (this.#closing) throw closedError();
+    return detached(work);
+  }
+}
+
+function readIdempotencyKey(options: StartOptions): string | undefined {
+  if (typeof options !== 'object' || options === null) {
+    throw new OpcodeError('VALIDATION_ERROR', 'The options of a run must be an object, such as { idempotencyKey }');
+  }
+  rejectUnknownOptions('A run', options, ['idempotencyKey']);
+  const key = options.idempotencyKey;
+  if (key === undefined || (typeof key === 'string' && key !== '')) return key;
+  throw new OpcodeError('VALIDATION_ERROR', 'idempotencyKey must be a string that is not empty');
+}
+
+function closedError(): OpcodeError {
+  return new OpcodeError('CANCELLED', 'These workflows are closed');
+}
+
+function reachableDefinitions({ workflows }: ResolvedConfig, workflow: string): WorkflowDefinition[] {
+  const names = new Set([workflow]);
+  const definitions: WorkflowDefinition[] = [];
+  for (const name of names) {
+    const definition = workflows.get(name)?.definition;
+    if (!definition) {
+      const known = workflows.size > 0 ? `The config has ${[...workflows.keys()].join(', ')}` : 'The config has none';
+      throw new OpcodeError('CONFIG_ERROR', `There is no workflow "${name}". ${known}`);
+    }
+    definitions.push(definition);
+    for (const step of definition.steps) if (step.kind === 'workflow') names.add(step.workflow);
+  }
+  return definitions;
+}
