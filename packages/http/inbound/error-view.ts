@@ -1,0 +1,95 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import { amendError, describeCode, factsOf, lastCodeOf, type OpcodeError, retryAfterOf } from '../../core/index.js';
+import { RETRY_AFTER, SHOULD_RETRY } from '../headers.js';
+import { isIdempotentMethod } from '../methods.js';
+import type { Exchange } from './exchange.js';
+import type { Failure } from './stage.js';
+
+/** What a client may be told about an error. */
+export interface ErrorView {
+  readonly status: number;
+  readonly headers: OutgoingHttpHeaders;
+  readonly message: string;
+  readonly details: Record<string, unknown>;
+  readonly retryRecommended: boolean;
+}
+
+/** The shape that http-errors, body parsers and `ctx.throw` give. */
+interface HttpErrorLike {
+  readonly message?: unknown;
+  readonly expose?: unknown;
+  readonly headers?: unknown;
+}
+
+const PUBLIC_DETAILS = ['last_code', 'retry_after_ms', 'timeout_ms'];
+
+export function viewOf(error: OpcodeError, method: string, exchange: Exchange | undefined): ErrorView {
+  const { mapped, upstream, rejection } = factsOf(error);
+  const status = error.statusCode >= 400 && error.statusCode <= 599 ? error.statusCode : 500;
+  const own = upstream ? undefined : ownHttpError(error);
+  // Only an error that the application wrote for its clients speaks for itself.
+  const written = !mapped && !upstream && status < 500 && error.code !== 'RETRY_EXHAUSTED';
+  const speaks = written && !(rejection && error.code === 'RATE_LIMITED');
+  const started = exchange?.guards.at(-1)?.started ?? true;
+  const advice = retryAdvice(error, status, started, method, exchange);
+
+  const headers: OutgoingHttpHeaders = {};
+  const retryAfterMs = retryAfterOf(error);
+  if (retryAfterMs !== undefined) headers[RETRY_AFTER] = String(Math.max(1, Math.ceil(retryAfterMs / 1000)));
+  if (advice === false) headers[SHOULD_RETRY] = 'false';
+  if (typeof own?.headers === 'object') Object.assign(headers, own.headers);
+
+  const ownMessage = own?.expose === true ? String(own.message) : undefined;
+  return {
+    status,
+    headers,
+    message: speaks ? error.message : (ownMessage ?? describeCode(lastCodeOf(error)).meaning),
+    details: speaks ? { ...error.details } : publicDetails(error),
+    retryRecommended: advice ?? error.retryable,
+  };
+}
+
+/** Adds what the frameworks' own error handlers, and most applications', look for. */
+export function forFramework({ thrown, error }: Failure, exchange: Exchange): unknown {
+  if (thrown !== error) return thrown || error;
+  const { status, headers, message } = viewOf(error, exchange.method, exchange);
+  const copy = amendError(error, {});
+  for (const [name, value] of Object.entries({ status, headers, expose: message === error.message })) {
+    Object.defineProperty(copy, name, { value, writable: true, configurable: true, enumerable: false });
+  }
+  return copy;
+}
+
+/** False forbids a retry, true invites one, and nothing leaves it to the kind of error. */
+function retryAdvice(
+  error: OpcodeError,
+  status: number,
+  started: boolean,
+  method: string,
+  exchange: Exchange | undefined,
+): boolean | undefined {
+  const { stopped, serverRefused } = factsOf(error);
+  if (!started && !stopped) return error.code === 'CIRCUIT_OPEN' ? true : undefined;
+  if (exchange?.key) {
+    // A repeat gets the real result of a request that timed out, and runs afresh when the key is free.
+    const { verdict } = exchange.key;
+    const free = verdict ? verdict === 'free' : status === 429;
+    if (!exchange.late && exchange.diverted) return true;
+    if (!free) return false;
+    if (!stopped || stopped === 'not_idempotent') return error.category === 'permanent' ? undefined : true;
+  }
+  if (stopped || serverRefused || lastCodeOf(error) === 'CIRCUIT_OPEN') return false;
+  const idempotent = exchange?.guards.at(-1)?.plan.pipeline.policy.idempotent ?? isIdempotentMethod(method);
+  return idempotent ? undefined : false;
+}
+
+function ownHttpError(error: OpcodeError): HttpErrorLike | undefined {
+  const cause = error.cause as HttpErrorLike | null | undefined;
+  if (!factsOf(error).mapped || typeof cause !== 'object' || cause === null) return undefined;
+  // An SDK's error may have `status` and `headers` too, but those are an upstream's. It has no `expose`.
+  return typeof cause.expose === 'boolean' ? cause : undefined;
+}
+
+function publicDetails({ details = {} }: OpcodeError): Record<string, unknown> {
+  return Object.fromEntries(PUBLIC_DETAILS.filter((name) => name in details).map((name) => [name, details[name]]));
+}

@@ -1,0 +1,12 @@
+export { type Answer, removeBodyHeaders, sendAnswer, setHeaders } from './answer.js';
+export { type ErrorHandlerOptions, errorAnswer } from './error-answer.js';
+export { forFramework } from './error-view.js';
+export { Exchange, releaseKey } from './exchange.js';
+export { type Framework, routeTarget } from './framework.js';
+export type { Guard } from './guard.js';
+export { Mount, requireHandler } from './mount.js';
+export type { Recorder } from './recorder.js';
+export { failureOf, isFault, logFault, reportError } from './report-error.js';
+export { keepContextForBody } from './request-body.js';
+export { LENIENT, pathOf, type Strictness } from './routes.js';
+export type { Failure, Outcome, Stage } from './stage.js';

@@ -1,0 +1,63 @@
+import type { IncomingMessage } from 'node:http';
+import {
+  factsOf,
+  getDefaultResilience,
+  mapError,
+  type OpcodeError,
+  type Resilience,
+  type Runtime,
+  redact,
+  runtimeOf,
+  shortStack,
+} from '../../core/index.js';
+import { Exchange } from './exchange.js';
+import type { Failure, Outcome } from './stage.js';
+
+/** Lets each policy that still waits for the request hear of an error, innermost first. One may fall back. */
+export function reportError(
+  request: IncomingMessage,
+  thrown: unknown,
+  resilience: Resilience | undefined,
+  done: (outcome: Outcome) => void,
+): void {
+  const exchange = Exchange.find(request);
+  const guard = exchange?.waitingGuard();
+  if (guard) {
+    guard.fail(thrown, {
+      finish: (outcome) =>
+        outcome.kind === 'error' ? reportError(request, outcome.thrown, resilience, done) : done(outcome),
+    });
+    return;
+  }
+  const failure = failureOf(request, thrown, resilience);
+  exchange?.noteFailure(failure);
+  done(failure);
+}
+
+export function failureOf(request: IncomingMessage, thrown: unknown, resilience?: Resilience): Failure {
+  const exchange = Exchange.find(request);
+  if (exchange?.failure && exchange.failure.thrown === thrown) return exchange.failure;
+  const rules = exchange?.guards.at(-1)?.plan.pipeline.policy.errors ?? runtimeFor(request, resilience).config.errors;
+  return { kind: 'error', thrown, error: mapError(thrown, rules) };
+}
+
+/** Whether the operator should hear of it: not the client's mistakes, nor refusals, which have events of their own. */
+export function isFault(error: OpcodeError): boolean {
+  return error.statusCode >= 500 && (!factsOf(error).rejection || error.code === 'CONFIG_ERROR');
+}
+
+/** What is hidden from the client must be found somewhere. */
+export function logFault(request: IncomingMessage, error: OpcodeError, resilience?: Resilience): void {
+  if (!isFault(error)) return;
+  const exchange = Exchange.find(request);
+  // An abandoned handler is expected to fail with the reason of its signal.
+  if (exchange?.late && error.code === 'TIMEOUT_ERROR') return;
+  const plan = exchange?.guards.at(-1)?.plan;
+  const fields = { event: 'request_failed', policy: plan?.policyName, target: plan?.target, code: error.code };
+  const stack = shortStack(error).stack;
+  runtimeFor(request, resilience).events.log('error', { ...fields, stack }, `Request failed: ${redact(error.message)}`);
+}
+
+function runtimeFor(request: IncomingMessage, resilience: Resilience | undefined): Runtime {
+  return Exchange.find(request)?.guards.at(-1)?.plan.runtime ?? runtimeOf(resilience ?? getDefaultResilience());
+}

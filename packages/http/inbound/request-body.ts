@@ -1,0 +1,60 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { IncomingMessage } from 'node:http';
+import { OpcodeError } from '../../core/index.js';
+
+const MAX_BUFFERED_MIB = 10;
+
+export function hasBody({ headers }: IncomingMessage): boolean {
+  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
+}
+
+export function isBodyTaken(request: IncomingMessage): boolean {
+  return request.readableEnded || request.readableFlowing !== null;
+}
+
+/** A parser that calls `next` from an event of the request would otherwise go on in the socket's async context. */
+export function keepContextForBody(request: IncomingMessage): void {
+  if (hasBody(request) && !request.readableEnded)
+    request.emit = AsyncResource.bind(request.emit, 'RequestBody', request);
+}
+
+/** Waits for the whole body, and leaves it in the stream for whoever reads it next. */
+export async function peekBody(request: IncomingMessage): Promise<Buffer | string> {
+  if (Number(request.headers['content-length']) > MAX_BUFFERED_MIB * 2 ** 20) throw tooLarge();
+  if (!request.complete) await arrival(request);
+  if (request.readableLength === 0) return '';
+  const body = request.read();
+  request.unshift(body, request.readableEncoding ?? undefined);
+  return body;
+}
+
+function arrival(request: IncomingMessage): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const { push } = request;
+    const finish = (error?: OpcodeError): void => {
+      request.push = push;
+      request.off('close', left);
+      if (error) reject(error);
+      else resolve();
+    };
+    const left = (): void => finish(new OpcodeError('CANCELLED', 'The client left before it had sent the body.'));
+    request.once('close', left);
+    // Any listener would consume the stream. Here the chunks stay in its buffer, and the socket is not paused.
+    request.push = (chunk, encoding) => {
+      push.call(request, chunk, encoding);
+      if (chunk === null) finish();
+      else if (request.readableLength > MAX_BUFFERED_MIB * 2 ** 20) {
+        finish(tooLarge());
+        request.resume();
+      }
+      return true;
+    };
+    // The socket is paused already if the buffer filled up while earlier middleware ran.
+    request.socket.resume();
+  });
+}
+
+function tooLarge(): OpcodeError {
+  const message = `A request with an Idempotency-Key may have a body of at most ${MAX_BUFFERED_MIB} MiB.`;
+  return new OpcodeError('HTTP_CLIENT_ERROR', message, { statusCode: 413 });
+}
