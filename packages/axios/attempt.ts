@@ -4,6 +4,7 @@ import { discardStream, isStream } from '../http/outbound/body.js';
 import type { OutboundCall } from '../http/outbound/call.js';
 import { neverConnected } from '../http/outbound/not-run.js';
 import type { BeforeAttempt } from '../http/outbound/request.js';
+import { copyConfig } from './copy-config.js';
 import { LightAbort } from './light-abort.js';
 import { type RedirectWitness, type Transport, watchRedirects } from './transport.js';
 
@@ -47,8 +48,7 @@ export async function sendAttempt(sender: Sender, attempt: AttemptHandle): Promi
 
 function configForAttempt(sender: Sender, signal: Config['signal']): Config {
   const { config, data, call, transport, beforeAttempt } = sender;
-  // Without a prototype, as axios makes it, so that a polluted Object.prototype cannot add options.
-  const copy: Config = Object.assign(Object.create(null), config);
+  const copy = copyConfig(config);
   copy.signal = signal;
   // A wrapped adapter or a wrapped fetch further down must not start a second round of attempts.
   copy.resilience = false;
