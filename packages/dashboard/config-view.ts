@@ -1,12 +1,10 @@
-import { createHash } from 'node:crypto';
-import { type ResolvedConfig, type ResolvedPolicy, redact } from '../core/index.js';
+import { describeConfig, digest, type ResolvedConfig, redact } from '../core/index.js';
 
-const HIDDEN = '(hidden)';
+type Json = Record<string, unknown>;
 
-type Setting = readonly [name: string, value: string];
 interface Section {
   readonly name: string;
-  readonly settings: readonly Setting[];
+  readonly settings: readonly (readonly [name: string, value: string])[];
 }
 
 export interface ConfigView {
@@ -19,7 +17,7 @@ export interface ConfigView {
 
 const views = new WeakMap<ResolvedConfig, ConfigView>();
 
-/** The resolved config as text. Store addresses and fallback values, which may hold anything, are left out. */
+/** The resolved config as rows of text, without secrets. */
 export function configView(config: ResolvedConfig): ConfigView {
   const view = views.get(config) ?? describe(config);
   views.set(config, view);
@@ -27,78 +25,41 @@ export function configView(config: ResolvedConfig): ConfigView {
 }
 
 function describe(config: ResolvedConfig): ConfigView {
-  const { routes, upstreams, methods, store, alerts } = config;
+  const { policies, routes, upstreams, methods, store, alerts } = describeConfig(config);
   const content = {
-    bindings: [
-      ...routes.map(({ pattern, policy }) => ({ kind: 'route', pattern, policy })),
-      ...upstreams.map(({ pattern, policy }) => ({ kind: 'upstream', pattern, policy })),
-      ...[...methods].map(([pattern, policy]) => ({ kind: 'method', pattern, policy })),
-    ],
-    policies: [...config.policies].map(([name, policy]) => ({ name, sections: policySections(policy) })),
-    general: sectionsOf({
-      store: { redis: store.redis && HIDDEN, postgres: store.postgres && HIDDEN, prefix: store.prefix },
-      alerts: alerts ?? { enabled: false },
-    }),
+    bindings: Object.entries({ route: routes, upstream: upstreams, method: methods }).flatMap(([kind, bindings]) =>
+      Object.entries(bindings as Record<string, string>).map(([pattern, policy]) => ({ kind, pattern, policy })),
+    ),
+    policies: Object.entries(policies as Record<string, Json>).map(([name, policy]) => ({
+      name,
+      sections: sectionsOf(policy),
+    })),
+    general: sectionsOf({ store, alerts }),
   };
-  return { version: createHash('sha256').update(JSON.stringify(content)).digest('hex').slice(0, 16), ...content };
+  return { version: digest(JSON.stringify(content)), ...content };
 }
 
-function policySections(policy: ResolvedPolicy): Section[] {
-  const {
-    name: _name,
-    errors,
-    fallback,
-    mapErrors,
-    propagateContext,
-    propagateDeadline,
-    metrics,
-    idempotent,
-    ...sections
-  } = policy;
-  return sectionsOf({
-    ...sections,
-    fallback: fallback && { ...fallback, value: fallback.value && HIDDEN },
-    errors: Object.fromEntries(errors.map((rule, index) => [index + 1, rule])),
-    switches: { idempotent, mapErrors, propagateContext, propagateDeadline, metrics },
-  });
+function sectionsOf(settings: Json): Section[] {
+  const entries = Object.entries(settings);
+  const sections = entries.filter(([, value]) => isObject(value));
+  const switches = Object.fromEntries(entries.filter(([, value]) => !isObject(value)));
+  return [...sections, ['switches', switches] as const]
+    .map(([name, section]) => ({
+      name,
+      settings: Object.entries(section as Json).map(([key, value]) => [key, textOf(`${name}.${key}`, value)] as const),
+    }))
+    .filter((section) => section.settings.length > 0);
 }
 
-function sectionsOf(sections: Record<string, object | undefined>): Section[] {
-  return Object.entries(sections)
-    .map(([name, section]) => ({ name: snakeCase(name), settings: settingsOf(section ?? {}) }))
-    .filter(({ settings }) => settings.length > 0);
+function textOf(path: string, value: unknown): string {
+  // It may hold anything, and in a config made in code nothing tells where that came from.
+  if (path === 'fallback.value') return '[hidden]';
+  if (Array.isArray(value)) return `[${value.map((item) => textOf('', item)).join(', ')}]`;
+  if (!isObject(value)) return redact(String(value));
+  const pairs = Object.entries(value).map(([key, item]) => `${key}: ${textOf('', item)}`);
+  return `{ ${pairs.join(', ')} }`;
 }
 
-function settingsOf(section: object): Setting[] {
-  return Object.entries(section)
-    .filter(([, value]) => value !== undefined && !(Array.isArray(value) && value.length === 0))
-    .map(([key, value]) => [snakeCase(key.replace(/Ms$/, '')), textOf(key, value)]);
-}
-
-function textOf(key: string, value: unknown): string {
-  if (Array.isArray(value)) return value.map((item) => textOf(key, item)).join(', ');
-  if (typeof value === 'object' && value !== null) {
-    if ('ms' in value) return textOf('windowMs', value.ms);
-    return `{ ${settingsOf(value)
-      .map(([name, text]) => `${name}: ${text}`)
-      .join('; ')} }`;
-  }
-  if (typeof value !== 'number') return redact(String(value));
-  if (key.endsWith('Ms')) return durationText(value);
-  if (key === 'statusClasses') return `${value}xx`;
-  return /^(?:jitter|ratio|rate)$|Rate/.test(key) ? `${Number((value * 100).toFixed(4))}%` : String(value);
-}
-
-function durationText(ms: number): string {
-  const units = [
-    ['h', 3_600_000],
-    ['m', 60_000],
-    ['s', 1000],
-  ] as const;
-  const [unit, size] = units.find(([, size]) => ms >= size && ms % size === 0) ?? ['ms', 1];
-  return `${ms / size}${unit}`;
-}
-
-function snakeCase(name: string): string {
-  return name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+function isObject(value: unknown): value is object {
+  return typeof value === 'object' && value !== null;
 }

@@ -1,11 +1,15 @@
 import { once } from 'node:events';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import express5 from 'express';
 import express4 from 'express4';
 import Koa3 from 'koa';
 import Koa2 from 'koa2';
 import supertest from 'supertest';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { shopInstance } from '../../test/support/traffic.js';
+import { loadResilience } from '../core/index.js';
 import { dashboard } from './index.js';
 
 const authorize = (request) => request.get('x-role') !== 'guest';
@@ -109,7 +113,7 @@ it('shows the resolved config without secrets', async () => {
     delay: '1500ms',
     max_delay: '30s',
     jitter: '30%',
-    retry_on: expect.stringContaining('5xx'),
+    retry_on: '[5xx]',
   });
   expect(config.bindings).toEqual([{ kind: 'upstream', pattern: 'bank.example', policy: 'pay' }]);
   expect(JSON.stringify(config)).not.toContain('hunter2');
@@ -119,4 +123,30 @@ it('refuses to start without authorize, or with workflows that were not awaited'
   const { resilience } = shopInstance();
   expect(() => dashboard(resilience)).toThrow(/needs an "authorize" function/);
   expect(() => dashboard(resilience, { authorize, workflows: Promise.resolve() })).toThrow(/awaited result/);
+});
+
+it('hides what the environment supplied, and follows a reload', async () => {
+  const folder = mkdtempSync(join(tmpdir(), 'dashboard-'));
+  const file = join(folder, 'resilience.yaml');
+  const write = (attempts) =>
+    writeFileSync(
+      file,
+      `policies: { default: { max_attempts: ${attempts} } }\nupstreams: { "hooks.example/\${HOOK}": default }`,
+    );
+  vi.stubEnv('HOOK', 'hunter2');
+  onTestFinished(() => {
+    vi.unstubAllEnvs();
+    rmSync(folder, { recursive: true });
+  });
+  write(2);
+  const resilience = loadResilience(file, { logger: false });
+  const { read } = await start({}, () => inExpress(express5)(resilience));
+  const before = await read('config');
+  expect(before.bindings).toHaveLength(1);
+  expect(JSON.stringify(before)).not.toContain('hunter2');
+
+  write(7);
+  await resilience.reload();
+  expect((await read('state')).configVersion).not.toBe(before.version);
+  expect(JSON.stringify(await read('config'))).toContain('["max_attempts","7"]');
 });

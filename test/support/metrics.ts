@@ -1,6 +1,7 @@
 import { createError } from '../../packages/core/errors/facts.js';
 import { EventBus } from '../../packages/core/events/event-bus.js';
 import { Metrics } from '../../packages/core/metrics/index.js';
+import { cancelledError } from '../../packages/core/pipeline/abortion.js';
 import { now } from '../../packages/core/time/clock.js';
 
 export const DEFAULT_ALERTS = {
@@ -25,7 +26,8 @@ export function metricsUnderTest(alerts?, breakers = []) {
   function report(times, { policy = 'p', target = 't', ms = 1, attempts = 1, code = undefined, facts = {} } = {}) {
     for (let call = 0; call < times; call++) {
       const series = metrics.forPolicy(policy).series(target);
-      if (code === undefined) series.succeeded(now(), ms, attempts);
+      if (code === 'CANCELLED') series.failed(now(), ms, attempts, cancelledError('gone'));
+      else if (code === undefined) series.succeeded(now(), ms, attempts);
       else series.failed(now(), ms, attempts, createError(code, 'failed', {}, facts));
     }
   }

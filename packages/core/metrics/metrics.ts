@@ -89,7 +89,7 @@ export class Metrics {
   }
 
   alerts(): AlertEvent[] {
-    return [...this.#policies.values()].flatMap((policy) => policy.alerts?.firing ?? []);
+    return [...this.#policies.values()].flatMap((policy) => policy.alerts?.firing(now()) ?? []);
   }
 
   /** The last five minutes of all calls, oldest first, without the step that is still filling. */

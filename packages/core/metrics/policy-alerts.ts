@@ -36,8 +36,12 @@ export class PolicyAlerts {
     this.#slowMs = settings.p99LatencyMs ?? Number.POSITIVE_INFINITY;
   }
 
-  get firing(): AlertEvent[] {
-    return [...this.#firing.values()];
+  /** With their present values. One that is only waiting for its review keeps its last value over the limit. */
+  firing(at: number): AlertEvent[] {
+    return [...this.#firing].map(([rule, alert]) => {
+      const current = this.#updated(rule, alert, this.#read(at));
+      return current.value > current.threshold ? current : alert;
+    });
   }
 
   configure(settings: AlertSettings): void {
@@ -107,16 +111,20 @@ export class PolicyAlerts {
   }
 
   #reconsider(rule: AlertRule, alert: AlertEvent, reading: AlertReading): void {
-    const threshold = rule.threshold(this.#settings);
-    const value = reading.calls === 0 ? 0 : rule.measure(reading);
-    const current = this.#describe(rule, value, threshold ?? alert.threshold, reading.calls, alert.since);
     // A listener for an earlier rule may have reloaded or closed the instance.
     if (!this.#firing.has(rule)) return;
-    if (threshold !== undefined && value > threshold) this.#firing.set(rule, current);
+    const current = this.#updated(rule, alert, reading);
+    if (rule.threshold(this.#settings) !== undefined && current.value > current.threshold)
+      this.#firing.set(rule, current);
     else {
       this.#firing.delete(rule);
       this.#announce('alert_resolved', current);
     }
+  }
+
+  #updated(rule: AlertRule, alert: AlertEvent, reading: AlertReading): AlertEvent {
+    const value = reading.calls === 0 ? 0 : rule.measure(reading);
+    return this.#describe(rule, value, rule.threshold(this.#settings) ?? alert.threshold, reading.calls, alert.since);
   }
 
   #scheduleReview(at: number): void {

@@ -1,4 +1,4 @@
-import { factsOf } from '../errors/facts.js';
+import { factsOf, isCancellation } from '../errors/facts.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
 import type { ErrorKind, ErrorKinds } from './labels.js';
 import { bucketOf } from './latency-buckets.js';
@@ -60,7 +60,7 @@ export class Series implements SeriesRecorder, SeriesLabels {
 
   failed(at: number, durationMs: number, attempts: number, error: OpcodeError): void {
     if (attempts > 1) this.counters.retries += attempts - 1;
-    if (error.code === 'CANCELLED') {
+    if (isCancellation(error)) {
       this.counters.cancelled++;
       this.#record(at, durationMs, undefined, false);
       return;
@@ -69,7 +69,7 @@ export class Series implements SeriesRecorder, SeriesLabels {
     if (attempts > 1) this.counters.retriedCalls++;
     if (rejection) this.counters.rejections++;
     // An error that ran out of attempts in a call inside this one passes through with the same fact.
-    const exhausted = stopped === 'attempts_exhausted' && attempts > 1;
+    const exhausted = attempts > 1 && (stopped === 'attempts_exhausted' || error.code === 'RETRY_EXHAUSTED');
     this.#record(at, durationMs, this.#shared.kinds.of(error), exhausted);
   }
 

@@ -31,8 +31,7 @@ function row({ policy, target, state, forced, retryAfterMs }, refresh) {
   return h(
     'li.row',
     { key: `${policy}\n${target}` },
-    h('span.state', badge(state, TONES[state])),
     named(target, policy, forced ? 'forced, until reset' : wait),
-    h('span.actions', buttons),
+    h('span.aside', badge(state, TONES[state]), h('span.actions', buttons)),
   );
 }

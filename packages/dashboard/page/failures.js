@@ -13,8 +13,11 @@ function failure({ id, policy, target, code, category, count: times, ageMs, dura
     h(
       'summary.row',
       named(target, policy, ago(ageMs)),
-      h(category === 'permanent' ? 'code.code.warn' : 'code.code.bad', code),
-      h('span.times', `×${count(times)}`),
+      h(
+        'span.aside',
+        h(category === 'permanent' ? 'code.code.warn' : 'code.code.bad', code),
+        h('span.times', `×${count(times)}`),
+      ),
     ),
     h(
       'div.detail',
