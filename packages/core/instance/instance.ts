@@ -47,7 +47,7 @@ class Instance implements Resilience {
   policy(name = 'default'): Policy {
     let policy = this.#policies.get(name);
     if (!policy) {
-      policy = new NamedPolicy(name, this.#runtime.ref(name), this.#runtime.events);
+      policy = new NamedPolicy(name, this.#runtime);
       this.#policies.set(name, policy);
     }
     return policy;

@@ -1,20 +1,21 @@
+import { mapError } from '../errors/mapping.js';
 import { OpcodeError } from '../errors/opcode-error.js';
-import type { EventBus } from '../events/event-bus.js';
-import type { AttemptContext, AttemptHandle, CallOptions, PipelineRef } from '../pipeline/contract.js';
+import type { AttemptContext, AttemptHandle, CallOptions, Pipeline, PipelineRef, Work } from '../pipeline/contract.js';
+import type { Runtime } from '../runtime.js';
 import type { ExecuteOptions, Policy } from './types.js';
 
 const OPTIONS: readonly string[] = ['signal', 'key', 'idempotencyKey', 'cacheKey'] satisfies (keyof ExecuteOptions)[];
 
 export class NamedPolicy implements Policy {
   readonly name: string;
+  readonly #runtime: Runtime;
   readonly #ref: PipelineRef;
-  readonly #events: EventBus;
   readonly #plainCall: CallOptions<never>;
 
-  constructor(name: string, ref: PipelineRef, events: EventBus) {
+  constructor(name: string, runtime: Runtime) {
     this.name = name;
-    this.#ref = ref;
-    this.#events = events;
+    this.#runtime = runtime;
+    this.#ref = runtime.ref(name);
     this.#plainCall = { kind: 'function', target: name, idempotent: true };
   }
 
@@ -26,15 +27,38 @@ export class NamedPolicy implements Policy {
     const misuse = describeMisuse(work, options);
     if (misuse) return Promise.reject(new OpcodeError('CONFIG_ERROR', `execute() of policy "${this.name}": ${misuse}`));
     if (pipeline.policy.fallback?.lastGoodMs !== undefined && options?.cacheKey === undefined) {
-      this.#events.warnOnce(`fallback.last_good of "${this.name}" does nothing for a function without a cacheKey`);
+      this.#runtime.events.warnOnce(
+        `fallback.last_good of "${this.name}" does nothing for a function without a cacheKey`,
+      );
     }
     const run = (attempt: AttemptHandle): Result | PromiseLike<Result> => work(attempt.context);
     if (!options) return pipeline.run(run, this.#plainCall);
-    const { signal, key = this.name, cacheKey, idempotencyKey } = options;
-    const call: CallOptions<Result> = { kind: 'function', target: key, idempotent: true, signal, cacheKey };
-    return idempotencyKey === undefined
-      ? pipeline.run(run, call)
-      : pipeline.runKeyed(run, call, idempotencyKey, `policy ${this.name}`);
+    try {
+      return this.#runWithOptions(pipeline, run, options);
+    } catch (thrown) {
+      return Promise.reject(mapError(thrown));
+    }
+  }
+
+  #runWithOptions<Result>(pipeline: Pipeline, work: Work<Result>, options: ExecuteOptions): Promise<Result> {
+    const { signal, key: target = this.name, idempotencyKey } = options;
+    const { fallback, idempotency } = pipeline.policy;
+    const cacheKey =
+      options.cacheKey === undefined ? undefined : this.#forCaller(options.cacheKey, fallback?.scope, target);
+    const call: CallOptions<Result> = { kind: 'function', target, idempotent: true, signal, cacheKey };
+    if (idempotencyKey === undefined) return pipeline.run(work, call);
+    return pipeline.runKeyed(
+      work,
+      call,
+      idempotencyKey,
+      this.#forCaller(`policy ${this.name}`, idempotency?.scope, target),
+    );
+  }
+
+  /** With a `scope` handler, what is stored for one caller is never found by another. */
+  #forCaller(key: string, handler: string | undefined, target: string): string {
+    if (handler === undefined) return key;
+    return JSON.stringify([key, this.#runtime.identifyCaller(handler, { policy: this.name, target })]);
   }
 }
 

@@ -74,3 +74,11 @@ it('refuses new keys when it is full, rather than forget live ones', async () =>
   await advance(3_600_000);
   expect((await run(() => 'ok', key)).value).toBe('ok');
 });
+
+it('keeps callers apart by the scope handler, and refuses one that it does not know', async () => {
+  let user;
+  const { run } = scenario({ idempotency: { scope: 'user' } }, { handlers: { user: () => user } });
+  const outcomes = [];
+  for (user of ['ann', 'bob', 'ann', undefined]) outcomes.push(await run(() => outcomes.length, key));
+  expect(outcomes.map(({ value, error }) => value ?? error.code)).toEqual([0, 1, 0, 'CONFIG_ERROR']);
+});

@@ -39,7 +39,7 @@ export class KeyedFunction<Result> implements KeyedCall<Result> {
 
   identify(): KeyIdentity {
     if (typeof this.#key !== 'string' || this.#key === '') {
-      throw refusal('IDEMPOTENCY_KEY_INVALID', {}, `The idempotency key for ${this.#scope} must be a non-empty string`);
+      throw refusal('IDEMPOTENCY_KEY_INVALID', {}, 'An idempotency key must be a non-empty string');
     }
     return { key: JSON.stringify(['function', this.#scope, this.#key]) };
   }

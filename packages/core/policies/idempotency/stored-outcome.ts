@@ -43,7 +43,7 @@ export function encodeOutcome(outcome: Outcome<unknown>): string {
 export function replayOutcome(payload: string): unknown {
   const { v, result, error } = JSON.parse(payload) as Stored;
   if (v !== FORMAT_VERSION) throw refusal('IDEMPOTENCY_RESULT_UNAVAILABLE');
-  if (result !== undefined) return deserialize(Buffer.from(result, 'base64'));
+  if (result !== undefined) return readResult(result);
   if (!error) throw refusal('IDEMPOTENCY_RESULT_UNAVAILABLE');
   const { code, message, category, statusCode, details, attempts, facts } = error;
   const replayed = createError(code, message, { category, statusCode, details: { ...details, replayed: true } }, facts);
@@ -51,4 +51,13 @@ export function replayOutcome(payload: string): unknown {
   // Another repeat would only get this error again.
   replayed.retryable = false;
   throw replayed;
+}
+
+function readResult(base64: string): unknown {
+  try {
+    return deserialize(Buffer.from(base64, 'base64'));
+  } catch (cause) {
+    // During a rolling upgrade, a newer Node may have written it.
+    throw refusal('IDEMPOTENCY_RESULT_UNAVAILABLE', { cause });
+  }
 }
