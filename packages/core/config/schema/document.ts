@@ -37,8 +37,10 @@ const alerts = section({
   p99Latency: about('The 99th percentile of latency is over this. Default 60s.', orFalse(duration())),
 });
 
-const version = scalar<1, 1>('a version that this release reads; it reads 1', (value) =>
-  toNumber(value) === 1 ? 1 : undefined,
+const version = scalar<1, 1>(
+  'a version that this release reads; it reads 1',
+  (value) => (toNumber(value) === 1 ? 1 : undefined),
+  { id: 'wholeNumber', range: { minimum: 1, maximum: 1 } },
 );
 
 /** The whole config: the one source of its validation, its input types and its JSON Schema. */

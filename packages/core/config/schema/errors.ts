@@ -40,7 +40,6 @@ function readErrorEntry(value: string | number): ErrorEntry | undefined {
 export const errorCode = scalar<ErrorCode, string>('an error code, such as TIMEOUT_ERROR', readCode, {
   role: 'text',
   id: 'errorCode',
-  examples: Object.keys(ERROR_CODES),
 });
 
 export const statusList = list(
@@ -52,7 +51,6 @@ export const statusList = list(
 export const errorList = list(
   scalar<ErrorCode | number, ErrorEntry>('an error code, a category or an HTTP status', readErrorEntry, {
     id: 'errorEntry',
-    examples: ['transient', 'ambiguous', 'permanent', '4xx', '5xx', ...Object.keys(ERROR_CODES)],
   }),
   { commas: true },
 );

@@ -20,10 +20,10 @@ function attempts(uncounted: 0 | 1): Setting<number | 'unlimited'> {
     if (count === undefined) return undefined;
     return count < least ? new Refusal('would never run the call; 1 means no retries') : count + uncounted;
   };
-  return scalar(`a whole number of ${least} or more, or unlimited`, read, { id: 'count', examples: ['unlimited'] });
+  return scalar(`a whole number of ${least} or more, or unlimited`, read, { id: 'count', range: { minimum: least } });
 }
 
-const JITTER_KINDS = ['full', 'equal', 'decorrelated'] as const;
+export const JITTER_KINDS = ['full', 'equal', 'decorrelated'] as const;
 
 function readJitter(value: string | number): Jitter | Refusal | undefined {
   const word = fold(String(value));
@@ -34,7 +34,7 @@ function readJitter(value: string | number): Jitter | Refusal | undefined {
 const jitter = scalar<Jitter | 'none' | false | (string & {}), Jitter>(
   'a rate such as 30%, or one of full, equal, decorrelated, none',
   readJitter,
-  { id: 'jitter', examples: [...JITTER_KINDS, 'none'] },
+  { id: 'jitter' },
 );
 const backoff = choice(['none', 'constant', 'linear', 'exponential'], { fixed: 'constant' });
 const wait = duration({ allowZero: true });

@@ -25,7 +25,7 @@ export function scalar<Input, Output>(
   return { ...schema, ...traits } as never;
 }
 
-export const flag = scalar<boolean, boolean>('true or false', toBoolean, { id: 'flag', examples: [true, false] });
+export const flag = scalar<boolean, boolean>('true or false', toBoolean, { id: 'flag' });
 
 /** A name or other text. A number is taken as it was spelled. */
 export const text = scalar<string, string>(
@@ -43,12 +43,16 @@ export function readWholeNumber(value: unknown, least: number, most = Number.MAX
 
 export function wholeNumber(least: number, most?: number): Setting<number> {
   const range = most === undefined ? `of ${least} or more` : `from ${least} to ${most}`;
-  return scalar(`a whole number ${range}`, (value) => readWholeNumber(value, least, most), { id: 'wholeNumber' });
+  return scalar(`a whole number ${range}`, (value) => readWholeNumber(value, least, most), {
+    id: 'wholeNumber',
+    range: { minimum: least, maximum: most },
+  });
 }
 
 export function numberFrom(least: number): Setting<number> {
   return scalar(`a number of ${least} or more`, (value) => (toNumber(value) >= least ? toNumber(value) : undefined), {
     id: 'number',
+    range: { minimum: least },
   });
 }
 
@@ -63,7 +67,7 @@ export function choice<const Word extends string, const Synonym extends string =
   return scalar(
     expected,
     (value) => known.get(fold(String(value))) ?? new Refusal(`is not ${expected}${didYouMean(String(value), words)}`),
-    { role: 'text', examples: spellings.map(([spelling]) => spelling) },
+    { role: 'text', words: spellings.map(([spelling]) => spelling) },
   );
 }
 

@@ -17,9 +17,10 @@ export interface Traits {
   readonly shorthand?: string;
   /** A list that may also be written as one text with commas. */
   readonly commas?: boolean;
-  /** What editors offer. */
-  readonly examples?: readonly unknown[];
-  /** Its name among the JSON Schema's definitions. */
+  /** For editors: the only words that it takes, or else the bounds of its number. */
+  readonly words?: readonly string[];
+  readonly range?: { readonly minimum: number; readonly maximum?: number };
+  /** Names a section among the JSON Schema's definitions, or a value's form in json-schema/forms.ts. */
   readonly id?: string;
 }
 

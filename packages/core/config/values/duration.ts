@@ -18,7 +18,7 @@ const UNIT_NAMES: readonly (readonly [number, string])[] = [
   [DAY, 'd day days'],
   [WEEK, 'w week weeks'],
 ];
-const UNITS = new Map(UNIT_NAMES.flatMap(([ms, names]) => names.split(' ').map((name) => [name, ms] as const)));
+export const UNITS = new Map(UNIT_NAMES.flatMap(([ms, names]) => names.split(' ').map((name) => [name, ms] as const)));
 
 const AMOUNT = String.raw`(\d+(?:\.\d+)?|\.\d+)`;
 const PART = new RegExp(String.raw`${AMOUNT}\s*([a-z]+)\s*`, 'y');
