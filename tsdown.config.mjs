@@ -16,6 +16,7 @@ const shared = {
   fixedExtension: true,
   dts: !process.env.SKIP_TYPES,
   report: false,
+  checks: { legacyCjs: false, pluginTimings: false },
 };
 
 // p-retry ships only as an ES module, which Jest's default loader cannot require.
