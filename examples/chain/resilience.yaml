@@ -1,0 +1,5 @@
+# Every service of the chain has this same file.
+version: 1
+policies:
+  default:
+    retry: { max_attempts: 3, delay: 10ms, jitter: full }
