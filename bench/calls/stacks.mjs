@@ -68,7 +68,7 @@ export const STACKS = {
   cockatielWithoutAbort: cockatiel(ALL, { abortOnReturn: false }),
   cockatielWithoutTimeout: cockatiel(['retry', 'breaker']),
   cockatielBreaker: cockatiel(['breaker']),
-  cockatielRetry: cockatiel(['retry']),
+  cockatielRetry: { ...cockatiel(['retry']), waitsForTimers: true },
   pRetryAroundOpossum: pRetryAndOpossum(ALL),
   opossum: pRetryAndOpossum(['breaker']),
   pRetry: pRetryAndOpossum(['retry']),

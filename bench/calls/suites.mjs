@@ -3,6 +3,7 @@ import { figure, OURS, spread } from '../harness/report.mjs';
 import { median, pluck } from '../harness/statistics.mjs';
 
 const WORKER = new URL('./worker.mjs', import.meta.url);
+const WARM_UP_MS = 800;
 
 /** Prints one table, and returns how many times as long as ours, the first contender, each of them takes. */
 async function compare({ report, quick }, workload, labels) {
@@ -12,10 +13,10 @@ async function compare({ report, quick }, workload, labels) {
     rounds: 5,
     async start(startWorker, stack) {
       const worker = await startWorker(WORKER, { stack, workload });
-      await worker.ask('measure', quick ? 200 : 300);
+      await worker.ask('measure', WARM_UP_MS);
       return worker;
     },
-    measure: (worker) => worker.ask('measure', quick ? 50 : 80),
+    measure: (worker) => worker.ask('measure', quick ? 50 : 70),
     verify: (worker) => worker.ask('verify'),
   });
   const timeOf = (stack) => median(pluck(samples[stack], 'time'));

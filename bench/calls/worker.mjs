@@ -60,6 +60,8 @@ async function runBatch(size) {
 }
 
 let batchSize = 8;
+// Rounds are cut by CPU time, so that a busy machine does not shorten the warm-up.
+const spentMs = stack.waitsForTimers ? () => performance.now() : () => cpuMicroseconds() / 1000;
 
 async function measure(durationMs) {
   attempts = 0;
@@ -67,13 +69,13 @@ async function measure(durationMs) {
   let answered = 0;
   const cpuBefore = cpuMicroseconds();
   const startedAt = performance.now();
-  for (let now = startedAt; now - startedAt < durationMs; ) {
+  for (let now = spentMs(), end = now + durationMs; now < end; ) {
     answered += await runBatch(batchSize);
     calls += batchSize;
     // As in a service, the event loop gets its turn, so that timers and clean-up are paid for too.
     await nextTurn();
     const batchStartedAt = now;
-    now = performance.now();
+    now = spentMs();
     if (now - batchStartedAt < 2) batchSize *= 2;
   }
   const time = ((performance.now() - startedAt) * 1000) / calls;
