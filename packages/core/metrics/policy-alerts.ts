@@ -55,6 +55,13 @@ export class PolicyAlerts {
     this.#review(now());
   }
 
+  recordSuccess(at: number, durationMs: number, bucket: number): void {
+    const window = this.#window;
+    if (at < window.stepEndsAt && durationMs <= this.#slowMs && !this.#awaitsMinimum) {
+      window.tallyAt(at).addCall(durationMs, bucket);
+    } else this.record(at, durationMs, bucket, false, false);
+  }
+
   record(at: number, durationMs: number, bucket: number, failed: boolean, exhausted: boolean): void {
     const isNewStep = at >= this.#window.stepEndsAt;
     const tally = this.#window.tallyAt(at);

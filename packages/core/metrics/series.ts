@@ -1,6 +1,6 @@
 import { factsOf, isCancellation } from '../errors/facts.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
-import type { ErrorKind, ErrorKinds } from './labels.js';
+import type { ErrorKinds } from './labels.js';
 import { bucketOf } from './latency-buckets.js';
 import type { PolicyAlerts } from './policy-alerts.js';
 import type { SeriesRecorder } from './recorder.js';
@@ -48,48 +48,52 @@ export class Series implements SeriesRecorder, SeriesLabels {
     this.#shared = shared;
   }
 
+  // Kept short and apart from `failed`, so that the compiler can inline it and need not box its numbers.
   succeeded(at: number, durationMs: number, attempts: number): void {
-    if (attempts > 1) {
-      this.counters.retries += attempts - 1;
-      this.counters.retriesBeforeSuccess += attempts - 1;
-      this.counters.retriedCalls++;
-      this.counters.retrySuccesses++;
-    }
-    this.#record(at, durationMs, undefined, false);
+    if (attempts > 1) this.#countRetrySuccess(attempts - 1);
+    const bucket = bucketOf(durationMs);
+    const shared = this.#shared;
+    this.lastMinute.tallyAt(at).addCall(durationMs, bucket);
+    shared.history.tallyAt(at).addCall(durationMs, bucket);
+    this.#owner.alerts?.recordSuccess(at, durationMs, bucket);
+    if (shared.observers.length > 0) this.#tellObservers(durationMs);
   }
 
   failed(at: number, durationMs: number, attempts: number, error: OpcodeError): void {
     if (attempts > 1) this.counters.retries += attempts - 1;
     if (isCancellation(error)) {
       this.counters.cancelled++;
-      this.#record(at, durationMs, undefined, false);
+      // It is no error: only the call and its duration count.
+      this.succeeded(at, durationMs, 1);
       return;
     }
     const { rejection, stopped } = factsOf(error);
     if (attempts > 1) this.counters.retriedCalls++;
     if (rejection) this.counters.rejections++;
-    // An error that ran out of attempts in a call inside this one passes through with the same fact.
+    // An error that ran out of attempts in a call inside this one passes through with the same marks.
     const exhausted = attempts > 1 && (stopped === 'attempts_exhausted' || error.code === 'RETRY_EXHAUSTED');
-    this.#record(at, durationMs, this.#shared.kinds.of(error), exhausted);
+
+    const bucket = bucketOf(durationMs);
+    const own = this.lastMinute.tallyAt(at);
+    own.addCall(durationMs, bucket);
+    own.addErrors(this.#shared.kinds.of(error), 1);
+    if (exhausted) own.exhausted++;
+    const overall = this.#shared.history.tallyAt(at);
+    overall.addCall(durationMs, bucket);
+    overall.errors++;
+    this.#owner.alerts?.record(at, durationMs, bucket, true, exhausted);
+    this.#tellObservers(durationMs);
   }
 
   fellBack(): void {
     this.counters.fallbacks++;
   }
 
-  #record(at: number, durationMs: number, error: ErrorKind | undefined, exhausted: boolean): void {
-    const bucket = bucketOf(durationMs);
-    const own = this.lastMinute.tallyAt(at);
-    const overall = this.#shared.history.tallyAt(at);
-    own.addCall(durationMs, bucket);
-    overall.addCall(durationMs, bucket);
-    if (error !== undefined) {
-      own.addErrors(error, 1);
-      overall.errors++;
-      if (exhausted) own.exhausted++;
-    }
-    this.#owner.alerts?.record(at, durationMs, bucket, error !== undefined, exhausted);
-    if (this.#shared.observers.length > 0) this.#tellObservers(durationMs);
+  #countRetrySuccess(retries: number): void {
+    this.counters.retries += retries;
+    this.counters.retriesBeforeSuccess += retries;
+    this.counters.retriedCalls++;
+    this.counters.retrySuccesses++;
   }
 
   #tellObservers(durationMs: number): void {

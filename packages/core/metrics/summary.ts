@@ -1,7 +1,7 @@
 import type { BreakerState } from '../policies/circuit-breaker/status.js';
 import { Counters, type Series } from './series.js';
 import type { CallMetrics, LatencyMetrics, PeriodMetrics } from './snapshot.js';
-import { sumOf, Tally } from './tally.js';
+import { Tally } from './tally.js';
 
 /** Adds series and breakers up into the figures that users see. */
 export class Summary {
@@ -12,8 +12,8 @@ export class Summary {
 
   addSeries(series: Series, at: number): this {
     this.#addCounters(series.counters);
-    this.lifetime.merge(sumOf(series.lastMinute.everything()));
-    this.lastMinute.merge(sumOf(series.lastMinute.latest(at)));
+    for (const tally of series.lastMinute.everything()) if (tally) this.lifetime.merge(tally);
+    for (const tally of series.lastMinute.latest(at)) if (tally) this.lastMinute.merge(tally);
     return this;
   }
 

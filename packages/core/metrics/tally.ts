@@ -40,7 +40,9 @@ export class Tally {
     this.maxMs = Math.max(this.maxMs, other.maxMs);
     for (const [kind, count] of other.errorsByKind ?? []) this.addErrors(kind, count);
     const [mine, theirs] = [this.#buckets, other.#buckets];
-    for (let bucket = 0; bucket < BUCKET_COUNT; bucket++) (mine[bucket] as number) += theirs[bucket] as number;
+    const last = bucketOf(other.maxMs);
+    for (let bucket = bucketOf(other.minMs); bucket <= last; bucket++)
+      (mine[bucket] as number) += theirs[bucket] as number;
     return this;
   }
 
@@ -63,7 +65,7 @@ export class Tally {
     if (this.calls === 0) return 0;
     let remaining = Math.ceil((percent * this.calls) / 100);
     if (remaining >= this.calls) return this.maxMs;
-    let bucket = 0;
+    let bucket = bucketOf(this.minMs);
     for (; bucket < BUCKET_COUNT - 1; bucket++) {
       remaining -= this.#buckets[bucket] as number;
       if (remaining <= 0) break;
