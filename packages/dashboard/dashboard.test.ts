@@ -110,7 +110,7 @@ it('shows the resolved config without secrets', async () => {
   const { sections } = config.policies.find(({ name }) => name === 'pay');
   expect(Object.fromEntries(sections.find(({ name }) => name === 'retry').settings)).toMatchObject({
     max_attempts: '3',
-    delay: '1500ms',
+    delay: '1.5s',
     max_delay: '30s',
     jitter: '30%',
     retry_on: '[5xx]',
