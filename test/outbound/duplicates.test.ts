@@ -12,6 +12,7 @@ describe.each(clients)('%s', (_name, client) => {
     ['a 500', answer(500)],
     ['a 503 without Retry-After', answer(503)],
     ['a 503 with a Retry-After that means nothing', answer(503, {}, { 'retry-after': 'soon' })],
+    ['a 429 with X-Should-Retry: false', answer(429, {}, { 'x-should-retry': 'false' })],
     ['a reset', reset],
   ])('does not repeat a POST after %s', async (_case, step) => {
     const { url, received } = await upstream(step, ok);
@@ -82,6 +83,12 @@ describe.each(clients)('%s', (_name, client) => {
     expect(keys).toEqual([keys[0], keys[0], keys[0], expect.any(String), 'mine', undefined]);
     expect(keys[0]).toMatch(/^[\da-f-]{36}$/);
     expect(keys[3]).not.toBe(keys[0]);
+  });
+
+  it("reports a 409 that does not end as the upstream's failure", async () => {
+    const { url } = await upstream(answer(409, {}, now));
+    const error = await failure(client({ resilience: instance(sendKey).resilience })(url, post));
+    expect(error).toMatchObject({ statusCode: 502, details: { last_code: 'IDEMPOTENCY_IN_PROGRESS' } });
   });
 
   it.each([

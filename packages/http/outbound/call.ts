@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import {
   type AttemptHandle,
+  amendError,
   type CallHandle,
   createError,
   type ErrorRule,
@@ -151,7 +152,8 @@ export class OutboundCall<Response extends object> {
     const rules = stillRunning ? [...this.policy.errors, STILL_RUNNING] : this.policy.errors;
     const error = httpError(status, { headers, upstream: true, cause, rules });
     if (answer.direct && refusedUnprocessed(status, error)) attempt.markNotRun();
-    return error;
+    // The key is ours, not our own caller's, so the 409 is not ours to answer with.
+    return error.code === STILL_RUNNING.code ? amendError(error, { statusCode: 502 }, { upstream: true }) : error;
   }
 }
 
