@@ -1,0 +1,67 @@
+import { fileURLToPath } from 'node:url';
+import express from 'express';
+import { loadResilience, OpcodeError } from 'opcode-resilience';
+import { dashboard } from 'opcode-resilience/dashboard';
+import { createWorkflows } from 'opcode-resilience/workflow';
+import { listen } from './listen.mjs';
+import { narrate, paint } from './narrator.mjs';
+import { createShop } from './shop.mjs';
+
+const chance = (rate, fault) => (Math.random() < rate ? fault : undefined);
+
+const PHASES = [
+  { name: 'healthy', seconds: 10, nextFault: () => chance(0.02, 'unavailable') },
+  { name: 'flaky', seconds: 15, nextFault: () => chance(0.15, 'unavailable') ?? chance(0.05, 'hang') },
+  { name: 'down', seconds: 10, nextFault: () => 'unavailable' },
+];
+
+/** Keeps the shop under traffic while inventory goes through its phases, until Ctrl-C. */
+export async function run({ resilience, inventory }) {
+  const shop = createShop(inventory.url);
+  const workflows = await checkoutWorkflows(shop);
+  // Only this machine can connect. The check of Host keeps out a web page whose own name resolves to loopback.
+  const authorize = (req) => ['127.0.0.1', 'localhost'].includes(req.hostname);
+  const app = express().use('/resilience', dashboard(resilience, { authorize, workflows })).use(shop.app);
+  const server = await listen(app);
+  const stopped = new Promise((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve));
+  narrate(resilience, ['circuit_breaker_open', 'circuit_breaker_closed']);
+  console.log(`Dashboard: ${paint('bold', `${server.url}/resilience/`)}`);
+  console.log('Edits to config/resilience.yaml apply as you save. Ctrl-C stops.\n');
+
+  let phaseTimer;
+  const enterPhase = (index) => {
+    const { name, seconds, nextFault } = PHASES[index % PHASES.length];
+    console.log(`Inventory is ${name} for ${seconds} s`);
+    inventory.nextFault = nextFault;
+    phaseTimer = setTimeout(enterPhase, seconds * 1000, index + 1);
+  };
+  enterPhase(0);
+
+  let orders = 0;
+  const visit = () => fetch(`${server.url}/products/42`).then((response) => response.arrayBuffer());
+  const order = () => workflows.start('checkout', { product: '42', order: String(++orders) });
+  await order();
+  // Their failures are on the dashboard.
+  const traffic = [setInterval(() => visit().catch(() => {}), 50), setInterval(() => order().catch(() => {}), 5000)];
+
+  await stopped;
+  for (const timer of [phaseTimer, ...traffic]) clearTimeout(timer);
+  await workflows.close();
+  await server.close();
+  console.log('\nStopped.');
+}
+
+function checkoutWorkflows({ inventory, stock }) {
+  const actions = {
+    async 'stock.reserve'({ input }) {
+      if (!(await stock.reserve(input.product, input.order))) throw new OpcodeError('CONFLICT', 'Out of stock');
+    },
+    'stock.release': async ({ input }) => {
+      // Without the inventory policy, whose fallback would pass a failed release off as done.
+      await inventory.delete(`/reservations/${input.order}`, { resilience: 'crud-action' });
+    },
+    'stock.ship': async ({ input }) => (await inventory.post('/shipments', { order: input.order })).data,
+  };
+  const file = fileURLToPath(new URL('checkout.yaml', import.meta.url));
+  return createWorkflows({ actions, resilience: loadResilience(file, { logger: false }) });
+}
