@@ -6,6 +6,7 @@ import { registerCheck } from './check/command.js';
 import { registerExplain } from './explain/command.js';
 import { registerInit } from './init/command.js';
 import { EXIT_FAILURE, EXIT_USAGE, paintFor, printable, printJson } from './output.js';
+import { registerSimulate } from './simulate/command.js';
 
 function ownVersion(): string {
   const manifest = createRequire(import.meta.url).resolve('opcode-resilience/package.json');
@@ -19,7 +20,7 @@ function createProgram(): Command {
     .addHelpText('after', '\nExit status: 0 success, 1 a failure or a bad config, 2 wrong usage.')
     .showHelpAfterError('(add --help for usage)')
     .exitOverride();
-  for (const register of [registerInit, registerCheck, registerExplain]) register(program);
+  for (const register of [registerInit, registerCheck, registerExplain, registerSimulate]) register(program);
   return program;
 }
 

@@ -1,0 +1,119 @@
+import { describeScenario, formatTime, summaryRows } from './format.js';
+import { PAGE_STYLE } from './html-style.js';
+import { type Period, TIMELINE_POINTS } from './recording.js';
+import type { Run, Simulation } from './results.js';
+import type { Scenario } from './scenario.js';
+import { type Series, seriesOf } from './series.js';
+
+const HEIGHT = 100;
+const escapeHtml = (text: string): string => text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+const round = (value: number): number => Math.round(value * 100) / 100;
+const key = (run: Run, index: number): string => `<span class="key run${index}"></span>${escapeHtml(run.label)}`;
+
+/** The next of 1, 2, 4, 6 and 8 times a power of ten, so that the middle of the axis is a round figure too. */
+function roundUp(value: number): number {
+  const power = 10 ** Math.floor(Math.log10(value));
+  return ([1, 2, 4, 6, 8].find((step) => step * power >= value) ?? 10) * power;
+}
+
+function band({ durationMs }: Scenario, { startMs, endMs }: Period, className: string): string {
+  const x = (ms: number): number => (Math.min(ms, durationMs) / durationMs) * TIMELINE_POINTS;
+  const width = x(endMs ?? durationMs) - x(startMs);
+  return `<rect class="${className}" x="${round(x(startMs))}" width="${round(width)}" height="${HEIGHT}"/>`;
+}
+
+// The drawing stretches to the page's width, so its labels are HTML, which keeps its size.
+function figure(scenario: Scenario, title: string, legend: string, levels: string[], shapes: string[]): string {
+  const spans = (labels: string[]): string => labels.map((label) => `<span>${label}</span>`).join('');
+  const times = [0, 1, 2, 3, 4, 5].map((fifth) => (fifth ? formatTime((scenario.durationMs * fifth) / 5) : '0'));
+  return `<figure${levels.length === 0 ? ' class="strip"' : ''}>
+<figcaption><h2>${title}</h2>${legend}</figcaption>
+<div class="levels">${spans(levels)}</div>
+<svg viewBox="0 0 ${TIMELINE_POINTS} ${HEIGHT}" preserveAspectRatio="none" role="img" aria-label="${title}">
+${scenario.outage ? band(scenario, scenario.outage, 'outage') : ''}${shapes.join('\n')}
+</svg>
+<div class="times">${spans(times)}</div>
+</figure>`;
+}
+
+function chart({ scenario, runs }: Simulation, { title, values, max, format, mark }: Series): string {
+  const shownMark = mark && mark.value <= max * 3 ? mark : undefined;
+  const top = roundUp(Math.max(max, shownMark?.value ?? 0));
+  const y = (value: number): number => round(HEIGHT * (1 - value / top));
+  const level = (value: number, className: string): string =>
+    `<path class="${className}" d="M0 ${y(value)}H${TIMELINE_POINTS}"/>`;
+  const lines = values.map((line, index) => {
+    const points = line.flatMap((value, point) => (value === null ? [] : [`${point + 0.5},${y(value)}`]));
+    return `<polyline class="run${index}" points="${points.join(' ')}"/>`;
+  });
+  const tips = Array.from({ length: TIMELINE_POINTS }, (_, point) => {
+    const readings = runs.map((run, index) => {
+      const value = values[index]?.[point] ?? null;
+      return `${escapeHtml(run.label)}: ${value === null ? 'no calls' : format(value)}`;
+    });
+    const text = [formatTime((point * scenario.durationMs) / TIMELINE_POINTS), ...readings].join('\n');
+    return `<rect class="tip" x="${point}" width="1" height="${HEIGHT}"><title>${text}</title></rect>`;
+  });
+  const legend = [
+    ...runs.map(key),
+    ...(shownMark ? [`<span class="key mark"></span>${shownMark.name}`] : []),
+    ...(scenario.outage ? ['<span class="key outage"></span>outage'] : []),
+  ];
+  return figure(
+    scenario,
+    title,
+    legend.map((entry) => `<span>${entry}</span>`).join(''),
+    [format(top), format(top / 2), '0'],
+    [
+      ...[0, top / 2, top].map((value) => level(value, 'grid')),
+      shownMark ? level(shownMark.value, 'mark') : '',
+      ...lines.toReversed(),
+      ...tips,
+    ],
+  );
+}
+
+function breakerStrip(scenario: Scenario, run: Run, index: number): string {
+  if (run.breakerOpen.length === 0) return '';
+  const bands = run.breakerOpen.map((period) => band(scenario, period, `open run${index}`));
+  return figure(scenario, `When the breaker of ${escapeHtml(run.label)} was open`, '', [], bands);
+}
+
+function table({ scenario, runs }: Simulation): string {
+  const head = runs.map((run, index) => `<th scope="col">${key(run, index)}</th>`).join('');
+  const rows = summaryRows(scenario, runs).map(([name, ...values]) => {
+    const cells = values.map((value) => `<td>${value}</td>`).join('');
+    return `<tr><th scope="row"${name.startsWith(' ') ? ' class="part"' : ''}>${escapeHtml(name.trim())}</th>${cells}</tr>`;
+  });
+  return `<table><thead><tr><td></td>${head}</tr></thead><tbody>\n${rows.join('\n')}\n</tbody></table>`;
+}
+
+/** One page with no script, which loads nothing. */
+export function renderHtml(simulation: Simulation): string {
+  const { scenario, runs } = simulation;
+  const title = escapeHtml(runs.map((run) => run.label).join(' against '));
+  const notes = runs.flatMap((run) => run.notes.map((note) => `<p>${escapeHtml(`${run.label}: ${note}`)}</p>`));
+  return `<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>Simulation: ${title}</title>
+<style>${PAGE_STYLE}</style>
+</head>
+<body>
+<header><h1>Simulation: ${title}</h1><p>${describeScenario(scenario).join(' ')}</p></header>
+<main>
+<div>${table(simulation)}${notes.join('\n')}</div>
+<div>
+${seriesOf(simulation, TIMELINE_POINTS)
+  .map((series) => chart(simulation, series))
+  .join('\n')}
+${runs.map((run, index) => breakerStrip(scenario, run, index)).join('\n')}
+</div>
+</main>
+</body>
+</html>
+`;
+}
