@@ -6,14 +6,14 @@ export const PAGE_STYLE = `
 body { max-width: 78rem; margin: 0 auto; padding: 1.5rem 1rem; background: var(--paper); color: var(--ink); font: 15px/1.45 system-ui, sans-serif; }
 h1 { margin: 0; font-size: 1.4rem; }
 h2 { margin: 0 auto 0 0; font-size: 1rem; color: var(--ink); }
-h1, h2, p, thead th, .part { overflow-wrap: anywhere; }
+h1, h2, p, thead th { overflow-wrap: anywhere; }
 p, figure, .part { color: var(--faint); }
 main { display: grid; gap: 2rem 3rem; margin-top: 1.5rem; grid-template-columns: minmax(0, 1fr); }
 @media (min-width: 60rem) { main { grid-template-columns: 26rem minmax(0, 1fr); } }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .35rem .4rem; border-bottom: 1px solid var(--rule); text-align: right; }
 tbody th { font-weight: normal; text-align: left; }
-.part { padding-left: 1.2rem; font-size: .85rem; }
+.part { padding-left: 1rem; font-size: .8rem; }
 figure { display: grid; grid-template-columns: 3.6rem minmax(0, 1fr); margin: 0 0 1.6rem; font-size: .8rem; }
 figcaption { grid-column: 1 / -1; display: flex; flex-wrap: wrap; align-items: baseline; gap: .2rem 1rem; margin-bottom: .8rem; }
 svg { width: 100%; height: 9rem; overflow: visible; }

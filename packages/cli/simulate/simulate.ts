@@ -83,6 +83,7 @@ function playWithoutPolicy(recording: Recording): void {
 
 function playWithPolicy(recording: Recording, policy: ResolvedPolicy, onPause: () => void): Promise<void> {
   return withVirtualClock(recording.scenario.seed, async (clock) => {
+    clock.passForReal();
     // An instance of its own, so that the config's stores are never reached.
     const resilience = createResilience({}, { logger: false });
     const origin = now();

@@ -8,6 +8,8 @@ export interface VirtualClock {
   /** Jumps from timer to timer until `isDone`. Now and then it calls `onPause`, and lets real I/O happen. */
   runUntil(isDone: () => boolean, onPause?: () => void): Promise<void>;
   countTimers(): number;
+  /** Core sets a timer that it knows to be fake anew for every alarm, in case a test has cleared it. This spares that. */
+  passForReal(): void;
 }
 
 // A tick that is queued from a microtask runs once no microtask is left. The asynchronous methods of the fake timers
@@ -39,8 +41,12 @@ export async function withVirtualClock<Result>(
     }
   }
 
+  function passForReal(): void {
+    globalThis.setTimeout = fake.setTimeout as typeof setTimeout;
+  }
+
   try {
-    return await use({ runUntil, countTimers: fake.countTimers });
+    return await use({ runUntil, countTimers: fake.countTimers, passForReal });
   } finally {
     Math.random = realRandom;
     fake.uninstall();
