@@ -50,7 +50,9 @@ async function measure(rounds) {
   const url = await startRedis();
   const members = Array.from({ length: PROCESSES }, () => fork(new URL(import.meta.url), ['--member', url]));
   const answers = () =>
-    Promise.all(members.map(async (member) => (await once(member, 'message', { signal: AbortSignal.timeout(20_000) }))[0]));
+    Promise.all(
+      members.map(async (member) => (await once(member, 'message', { signal: AbortSignal.timeout(20_000) }))[0]),
+    );
   const delays = [];
   for (let round = 0; round < rounds; round++) {
     const key = `target-${round}`;

@@ -6,6 +6,7 @@ import { registerCheck } from './check/command.js';
 import { registerExplain } from './explain/command.js';
 import { registerInit } from './init/command.js';
 import { EXIT_FAILURE, EXIT_USAGE, paintFor, printable, printJson } from './output.js';
+import { registerRuns } from './runs/command.js';
 import { registerSimulate } from './simulate/command.js';
 
 function ownVersion(): string {
@@ -20,7 +21,8 @@ function createProgram(): Command {
     .addHelpText('after', '\nExit status: 0 success, 1 a failure or a bad config, 2 wrong usage.')
     .showHelpAfterError('(add --help for usage)')
     .exitOverride();
-  for (const register of [registerInit, registerCheck, registerExplain, registerSimulate]) register(program);
+  for (const register of [registerInit, registerCheck, registerExplain, registerSimulate, registerRuns])
+    register(program);
   return program;
 }
 
