@@ -1,5 +1,6 @@
 import type { ErrorRequestHandler } from 'express';
 import {
+  checkErrorHandlerOptions,
   type ErrorHandlerOptions,
   Exchange,
   errorAnswer,
@@ -16,6 +17,7 @@ import {
  * app.use(errorHandler());
  */
 export function errorHandler(options: ErrorHandlerOptions = {}): ErrorRequestHandler {
+  checkErrorHandlerOptions(options);
   return (thrown, request, response, next) => {
     if (response.headersSent) {
       const exchange = Exchange.find(request);

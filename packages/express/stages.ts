@@ -8,6 +8,7 @@ import {
   keepContextForBody,
   logFault,
   type Outcome,
+  resumeDefaultTimeout,
   type Stage,
   sendAnswer,
 } from '../http/inbound/index.js';
@@ -22,10 +23,10 @@ export class MiddlewareStage implements Stage {
   protected readonly request: Request;
   protected readonly response: Response;
   protected readonly next: NextFunction;
-  readonly #middleware: object;
+  protected readonly middleware: object;
 
   constructor(middleware: object, request: Request, response: Response, next: NextFunction) {
-    this.#middleware = middleware;
+    this.middleware = middleware;
     this.request = request;
     this.response = response;
     this.next = next;
@@ -56,7 +57,7 @@ export class MiddlewareStage implements Stage {
       return;
     }
     const { request, response } = this;
-    const handlers = errorHandlersOf(request, this.#middleware);
+    const handlers = errorHandlersOf(request, this.middleware);
     const step = (thrown: unknown): void => {
       const handler = handlers.shift();
       if (handler) invoke(() => handler(thrown || error, request, response, step), step);
@@ -88,7 +89,7 @@ export class HandlerStage extends MiddlewareStage {
       const failed = Boolean(signal) && signal !== 'route' && signal !== 'router';
       if (guard.isCurrent(attempt)) {
         if (failed) guard.fail(signal);
-        else guard.passOn(this, () => next(signal));
+        else guard.passOn(this, () => this.#goOn(exchange, signal));
       } else if (exchange.abandoned) {
         if (failed) logFault(request, failureOf(request, signal).error);
         exchange.handlerEnded();
@@ -99,6 +100,12 @@ export class HandlerStage extends MiddlewareStage {
     keepContextForBody(request);
     const pending = invoke(() => this.#handler(request, response, leave), leave);
     if (pending) exchange.watch(pending, guard);
+  }
+
+  #goOn(exchange: Exchange, signal: unknown): void {
+    const next = (error?: unknown): void => this.next(error ?? signal);
+    if (!resumeDefaultTimeout(exchange, new MiddlewareStage(this.middleware, this.request, this.response, next)))
+      next();
   }
 }
 

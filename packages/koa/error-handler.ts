@@ -1,5 +1,6 @@
 import type { Context, Middleware } from 'koa';
 import {
+  checkErrorHandlerOptions,
   type ErrorHandlerOptions,
   Exchange,
   errorAnswer,
@@ -18,6 +19,7 @@ import { clearBody, setAnswer } from './response.js';
  * app.use(errorHandler());
  */
 export function errorHandler(options: ErrorHandlerOptions = {}): Middleware {
+  checkErrorHandlerOptions(options);
   return (context, next) => next().catch((thrown) => answerError(context, thrown, options));
 }
 

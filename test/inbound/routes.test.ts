@@ -81,6 +81,8 @@ describe.each(kits)('$name', (kit) => {
     const resilience = createResilience({}, { logger: false });
     const mistake = expect.objectContaining({ code: 'CONFIG_ERROR' });
     expect(() => kit.plugin.resilienceMiddleware({ policy: 'missing', resilience })).toThrow(mistake);
+    expect(() => kit.plugin.resilienceMiddleware({ polcy: 'default', resilience })).toThrow(mistake);
+    expect(() => kit.plugin.errorHandler({ debug: 'false' })).toThrow(mistake);
     expect(() => kit.plugin.resilientHandler('default', () => {})).toThrow(mistake);
   });
 

@@ -43,10 +43,19 @@ export function setHeaders(response: ServerResponse, headers: OutgoingHttpHeader
   for (const [name, value] of Object.entries(headers)) if (value !== undefined) response.setHeader(name, value);
 }
 
+export function setStatus(response: ServerResponse, status: number, message: string): void {
+  response.statusCode = status;
+  if (hasStatusMessage(response)) response.statusMessage = message;
+}
+
+/** HTTP/2 has none, and warns whoever touches it. */
+export function hasStatusMessage(response: ServerResponse): boolean {
+  return response.req.httpVersionMajor < 2;
+}
+
 export function sendAnswer(response: ServerResponse, { status, headers, body }: Answer): void {
   if (response.headersSent) return;
-  response.statusCode = status;
-  response.statusMessage = '';
+  setStatus(response, status, '');
   setHeaders(response, headers);
   if (status === 204 || status === 304) {
     response.end();

@@ -1,5 +1,12 @@
 import { type IncomingMessage, STATUS_CODES } from 'node:http';
-import { describeCode, lastCodeOf, type OpcodeError, type Resilience, shortStack } from '../../core/index.js';
+import {
+  describeCode,
+  lastCodeOf,
+  OpcodeError,
+  type Resilience,
+  rejectUnknownOptions,
+  shortStack,
+} from '../../core/index.js';
 import { type Answer, jsonAnswer } from './answer.js';
 import { viewOf } from './error-view.js';
 import { Exchange } from './exchange.js';
@@ -23,6 +30,17 @@ export interface ErrorHandlerOptions {
 
 const PROBLEM_JSON = 'application/problem+json';
 const PACKAGED_DOCUMENTATION = 'opcode-resilience/docs/errors.md';
+
+export function checkErrorHandlerOptions(options: ErrorHandlerOptions): void {
+  const refuse = (problem: string): never => {
+    throw new OpcodeError('CONFIG_ERROR', `errorHandler: ${problem}`);
+  };
+  if (typeof options !== 'object' || options === null) refuse('its argument is an object of options');
+  rejectUnknownOptions('errorHandler', options, ['debug', 'format', 'documentationUrl', 'resilience']);
+  // The text "false", straight from the environment, must not switch it on.
+  if (typeof (options.debug ?? false) !== 'boolean') refuse('debug is true or false');
+  if (!['json', 'problem'].includes(options.format ?? 'json')) refuse('format is "json" or "problem"');
+}
 
 export function errorAnswer(error: OpcodeError, request: IncomingMessage, options: ErrorHandlerOptions): Answer {
   const view = viewOf(error, request.method ?? 'GET', Exchange.find(request));

@@ -140,7 +140,7 @@ export class Exchange {
     if (!this.guards.some(holdsPermit)) return;
     const ended = (): void => {
       this.#watched--;
-      if (guard.interrupted) this.handlerEnded();
+      if (guard.interrupted || (this.clientLeft && !guard.running)) this.handlerEnded();
     };
     this.#watched++;
     handler.then(ended, ended);
@@ -161,12 +161,17 @@ export class Exchange {
   /** The handler will not run, or not run again, and nothing will be written for it. */
   dropped(): void {
     this.key?.recorder.abandon();
+    if (this.clientLeft) this.#cancelAll();
     this.handlerEnded();
   }
 
   handlerEnded(): void {
     this.#grace?.cancel();
     for (const guard of this.guards) guard.releasePermit();
+  }
+
+  #cancelAll(): void {
+    for (const guard of this.guards.toReversed()) guard.cancel();
   }
 
   #begun(status: number, late: boolean): void {
@@ -191,9 +196,7 @@ export class Exchange {
     this.#divert(undefined);
     if (this.guards.every((guard) => guard.ended)) this.handlerEnded();
     else this.#startGrace(RUNNING_GRACE_MS);
-    if (isSafeMethod(this.method) || this.guards.some((guard) => guard.queued)) {
-      for (const guard of this.guards.toReversed()) guard.cancel();
-    }
+    if (isSafeMethod(this.method) || this.guards.some((guard) => guard.queued)) this.#cancelAll();
   }
 
   #divert(answerContexts: (AttemptContext | undefined)[] | undefined): void {
@@ -201,6 +204,7 @@ export class Exchange {
     this.#diversion = new Diversion(this.response, answerContexts, this.key?.recorder, {
       begun: (status) => this.#begun(status, true),
       ended: () => this.handlerEnded(),
+      destroyed: () => this.dropped(),
     });
     rerouteState(this.framework.stateOf?.(this.subject), this.#diversion);
     this.key?.outlivesClient();

@@ -1,10 +1,10 @@
 export { type Answer, removeBodyHeaders, sendAnswer, setHeaders } from './answer.js';
-export { type ErrorHandlerOptions, errorAnswer } from './error-answer.js';
+export { checkErrorHandlerOptions, type ErrorHandlerOptions, errorAnswer } from './error-answer.js';
 export { forFramework } from './error-view.js';
 export { Exchange, releaseKey } from './exchange.js';
 export { type Framework, routeTarget } from './framework.js';
 export type { Guard } from './guard.js';
-export { Mount, requireHandler } from './mount.js';
+export { Mount, requireHandler, resumeDefaultTimeout } from './mount.js';
 export type { Recorder } from './recorder.js';
 export { failureOf, isFault, logFault, reportError } from './report-error.js';
 export { keepContextForBody } from './request-body.js';

@@ -7,6 +7,7 @@ import {
   type RouteBinding,
   type Runtime,
   readPluginOptions,
+  rejectUnknownOptions,
   runtimeOf,
 } from '../../core/index.js';
 import { Exchange } from './exchange.js';
@@ -32,6 +33,7 @@ export class Mount<Subject> {
     this.#framework = framework;
     this.#middleware = middleware;
     this.#options = readPluginOptions(nameOrOptions);
+    rejectUnknownOptions('The Express or Koa plugin', this.#options, ['policy', 'resilience', 'mapErrors']);
     this.#runtime = runtimeOf(this.#options.resilience ?? getDefaultResilience());
     if (this.#options.policy !== undefined) this.#named = this.#runtime.ref(this.#options.policy);
   }
@@ -83,6 +85,15 @@ export class Mount<Subject> {
     // Express 4 swallows a second slash after the prefix of a router, which must not be a way round a policy.
     return match(method, path) ?? (path.includes('//') ? match(method, path.replace(/\/{2,}/g, '/')) : undefined);
   }
+}
+
+/** Gives the default timeout back to a request that the policy which replaced it has passed on. False if none did. */
+export function resumeDefaultTimeout({ guards }: Exchange, stage: Stage): boolean {
+  const running = guards.filter((guard) => guard.running);
+  const [replaced] = running;
+  if (!replaced || running.some(({ plan }) => plan.policyName !== undefined)) return false;
+  new Guard(replaced.exchange, replaced.plan, stage).start();
+  return true;
 }
 
 function matcherFor(config: ResolvedConfig, strictness: Strictness): RouteMatcher {

@@ -1,10 +1,16 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage } from 'node:http';
+import type { Http2ServerRequest } from 'node:http2';
 import { OpcodeError } from '../../core/index.js';
+import type { Method } from './reroute.js';
 
 const MAX_BUFFERED_MIB = 10;
 
-export function hasBody({ headers }: IncomingMessage): boolean {
+const BODY_SCOPE = Symbol('body scope');
+
+export function hasBody(request: IncomingMessage): boolean {
+  const { headers, stream } = request as IncomingMessage & Partial<Pick<Http2ServerRequest, 'stream'>>;
+  if (stream?.endAfterHeaders !== undefined) return !stream.endAfterHeaders;
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
 }
 
@@ -13,15 +19,23 @@ export function isBodyTaken(request: IncomingMessage): boolean {
 }
 
 /** A parser that calls `next` from an event of the request would otherwise go on in the socket's async context. */
-export function keepContextForBody(request: IncomingMessage): void {
-  if (hasBody(request) && !request.readableEnded)
-    request.emit = AsyncResource.bind(request.emit, 'RequestBody', request);
+export function keepContextForBody(request: IncomingMessage & { [BODY_SCOPE]?: AsyncResource }): void {
+  if (!hasBody(request) || request.readableEnded) return;
+  const bound = BODY_SCOPE in request;
+  // The innermost policy's context replaces that of any before it.
+  request[BODY_SCOPE] = new AsyncResource('RequestBody');
+  if (bound) return;
+  const emit = request.emit as Method;
+  (request as { emit: Method }).emit = (...args) => request[BODY_SCOPE]?.runInAsyncScope(emit, request, ...args);
 }
 
 /** Waits for the whole body, and leaves it in the stream for whoever reads it next. */
 export async function peekBody(request: IncomingMessage): Promise<Buffer | string> {
   if (Number(request.headers['content-length']) > MAX_BUFFERED_MIB * 2 ** 20) throw tooLarge();
-  if (!request.complete) await arrival(request);
+  const arrived = request.complete ? undefined : arrival(request);
+  // Wakes a socket that a full buffer has paused, and stops Node from discarding the body when a timeout is answered.
+  request._read(0);
+  await arrived;
   if (request.readableLength === 0) return '';
   const body = request.read();
   request.unshift(body, request.readableEncoding ?? undefined);
@@ -49,8 +63,6 @@ function arrival(request: IncomingMessage): Promise<void> {
       }
       return true;
     };
-    // The socket is paused already if the buffer filled up while earlier middleware ran.
-    request.socket.resume();
   });
 }
 

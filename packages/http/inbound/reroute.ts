@@ -42,15 +42,27 @@ export function rerouteResponse(response: ServerResponse, shadow: ShadowResponse
 
 /** Lets `owner[name]` stand for `shadow[name]` whenever the rule says so. */
 export function rerouteProperty(owner: object, name: string, shadow: object, rule: ShadowRule): void {
-  // Keeps the property as it was, be it a value, an accessor or inherited.
-  const previous = Object.create(Object.getPrototypeOf(owner));
-  const descriptor = Object.getOwnPropertyDescriptor(owner, name);
-  if (descriptor) Object.defineProperty(previous, name, descriptor);
+  const accessor = accessorOf(owner, name);
+  let value = accessor ? undefined : Reflect.get(owner, name);
   Object.defineProperty(owner, name, {
     configurable: true,
-    get: () => (rule.reads() ? Reflect.get(shadow, name) : Reflect.get(previous, name, owner)),
-    set: (value: unknown) => void Reflect.set(rule.writes() ? shadow : previous, name, value),
+    get() {
+      if (rule.reads()) return Reflect.get(shadow, name);
+      return accessor ? accessor.get?.call(owner) : value;
+    },
+    set(next: unknown) {
+      if (rule.writes()) Reflect.set(shadow, name, next);
+      else if (accessor) accessor.set?.call(owner, next);
+      else value = next;
+    },
   });
+}
+
+function accessorOf(owner: object | null, name: string): PropertyDescriptor | undefined {
+  if (owner === null) return undefined;
+  const descriptor = Object.getOwnPropertyDescriptor(owner, name);
+  if (!descriptor) return accessorOf(Object.getPrototypeOf(owner), name);
+  return descriptor.get && descriptor;
 }
 
 /** Gives the code that the rule names its own copy of each property. */

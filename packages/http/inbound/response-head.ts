@@ -1,5 +1,5 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { setHeaders } from './answer.js';
+import { hasStatusMessage, setHeaders, setStatus } from './answer.js';
 
 /** The status and headers of a response at one moment. */
 export interface ResponseHead {
@@ -10,17 +10,19 @@ export interface ResponseHead {
 
 export function headOf(response: ServerResponse): ResponseHead {
   const headers = response.getHeaders();
+  // HTTP/2 lists the status among them once it is sent.
+  if (':status' in headers) delete headers[':status'];
   for (const name in headers) {
     const value = headers[name];
     // appendHeader changes a list in place.
     if (Array.isArray(value)) headers[name] = [...value];
   }
-  return { status: response.statusCode, message: response.statusMessage, headers };
+  return { status: response.statusCode, message: hasStatusMessage(response) ? response.statusMessage : '', headers };
 }
 
 /** The headers that have been added or changed since `earlier`. */
 export function headersSince(response: ServerResponse, earlier: OutgoingHttpHeaders): OutgoingHttpHeaders {
-  return differences(response.getHeaders(), earlier);
+  return differences(headOf(response).headers, earlier);
 }
 
 export function restoreHead(response: ServerResponse, head: ResponseHead): void {
@@ -28,8 +30,7 @@ export function restoreHead(response: ServerResponse, head: ResponseHead): void 
   const present = response.getHeaders();
   for (const name in present) if (!(name in head.headers)) response.removeHeader(name);
   setHeaders(response, structuredClone(differences(head.headers, present)));
-  response.statusCode = head.status;
-  response.statusMessage = head.message;
+  setStatus(response, head.status, head.message);
 }
 
 /** Moves the headers among `writeHead`'s arguments to where `getHeaders` finds them. Returns the other arguments. */

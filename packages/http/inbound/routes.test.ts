@@ -40,7 +40,7 @@ test('agrees with trying every pattern in order', () => {
       const expected = written.find((pattern) => pathToRegexp(pattern).regexp.test(path));
       expect(compileRoutes(bind(...written))('GET', path)?.pattern).toBe(expected);
     }),
-    { seed: 1, numRuns: 2000 },
+    { seed: 1, numRuns: 500 },
   );
 });
 

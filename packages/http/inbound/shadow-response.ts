@@ -8,6 +8,7 @@ const MAX_SWALLOWED_BYTES = 16 * 1024 * 1024;
 export interface ShadowListener {
   begun(status: number): void;
   ended(): void;
+  destroyed(): void;
 }
 
 /** Takes the place of a response for a handler that may no longer write to it. Nothing sent here goes anywhere. */
@@ -56,14 +57,14 @@ export class ShadowResponse {
   end(...args: unknown[]): ServerResponse {
     this.flushHeaders();
     callBack(args);
-    return this.destroy();
+    if (!this.finished) this.#listener?.ended();
+    this.finished = true;
+    return this.#response;
   }
 
   destroy(): ServerResponse {
-    if (!this.finished) {
-      this.finished = true;
-      this.#listener?.ended();
-    }
+    if (!this.finished) this.#listener?.destroyed();
+    this.finished = true;
     return this.#response;
   }
 }
