@@ -20,6 +20,6 @@ export interface Warning extends ConfigProblem {
   readonly rule: Rule;
 }
 
-export function warning(rule: Rule, { variables: _variables, ...place }: Place, message: string): Warning {
-  return { ...place, rule, message };
+export function warning(rule: Rule, { file, line, column, path }: Place, message: string): Warning {
+  return { file, line, column, path, rule, message };
 }

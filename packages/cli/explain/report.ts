@@ -18,7 +18,9 @@ function show(value: unknown): string {
 
 function originText(origin: Place | undefined): string {
   if (!origin) return 'built-in';
-  const variables = origin.variables?.map((name) => `\${${name}}`).join(', ');
+  const variables = [...(origin.keyVariables ?? []), ...(origin.variables ?? [])]
+    .map((name) => `\${${name}}`)
+    .join(', ');
   return `${formatPlace({ file: origin.file, line: origin.line })} ${origin.path}${variables ? `, from ${variables}` : ''}`;
 }
 

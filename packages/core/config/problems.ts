@@ -10,10 +10,12 @@ export interface Place {
   readonly path: string;
   /** The environment variables that its value was read from. */
   readonly variables?: readonly string[];
+  /** Likewise for its key. */
+  readonly keyVariables?: readonly string[];
 }
 
 /** One entry of `details.problems` in a CONFIG_ERROR. */
-export interface ConfigProblem extends Omit<Place, 'variables'> {
+export interface ConfigProblem extends Pick<Place, 'file' | 'line' | 'column' | 'path'> {
   readonly message: string;
   /** A code that says more than CONFIG_ERROR does, such as CYCLE_DETECTED. If all problems have it, so does the error. */
   readonly code?: string;
@@ -34,6 +36,8 @@ export function quote(text: string): string {
 /** Names a value in a message. One from the environment may be a secret, so its variable stands for it. */
 export function mention(value: string | number | boolean, place: Place): string {
   if (place.variables) return `the value of ${place.variables.map((name) => `\${${name}}`).join(', ')}`;
+  // A URL that stands in the wrong place may hold a password too.
+  if (String(value).includes('://')) return 'this URL';
   return typeof value === 'string' ? quote(value) : String(value);
 }
 
@@ -46,7 +50,7 @@ export class Problems {
     this.#subject = subject;
   }
 
-  add({ variables: _variables, ...place }: Place, message: string, code?: string): void {
+  add({ variables: _variables, keyVariables: _keyVariables, ...place }: Place, message: string, code?: string): void {
     // An anchor or a base policy is met once for each use, but is wrong only once.
     const identity = `${place.line === undefined ? place.path : formatPlace(place)} ${message}`;
     if (!this.#found.has(identity)) this.#found.set(identity, { ...place, message, ...(code && { code }) });
@@ -57,8 +61,13 @@ export class Problems {
     this.add(place, `${mention(name, place)} is not a known ${kind}${this.suggest(name, known)}`, code);
   }
 
+  /** Too many to search for advice on each. */
+  get areMany(): boolean {
+    return this.#found.size >= MOST_SUGGESTIONS;
+  }
+
   suggest(name: string, known: Iterable<string>): string {
-    return this.#found.size < MOST_SUGGESTIONS ? didYouMean(name, known) : '';
+    return this.areMany ? '' : didYouMean(name, known);
   }
 
   /** For a problem after which there is nothing more to read. */

@@ -1,4 +1,4 @@
-import { type FSWatcher, statSync, watch } from 'node:fs';
+import { type FSWatcher, statSync, unwatchFile, watch, watchFile } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { afterInBackground, type Timer } from '../time/clock.js';
 import { readBounded } from './source/read-text.js';
@@ -45,40 +45,32 @@ export function watchConfigFile(path: string, onChange: () => void): { close(): 
   const file = resolve(path);
   let stamp = stampOf(file);
   let reported = contentOf(file);
-  let timer: Timer = afterInBackground(POLL_MS, poll);
-  let isSettling = false;
-
-  function schedule(delayMs: number, callback: () => void): void {
-    timer.cancel();
-    timer = afterInBackground(delayMs, callback);
-  }
-
-  function poll(): void {
-    if (stampOf(file) === stamp) schedule(POLL_MS, poll);
-    else settle();
-  }
+  let settling: Timer | undefined;
 
   function settle(): void {
-    isSettling = true;
     stamp = stampOf(file);
     const content = contentOf(file);
-    schedule(SETTLE_MS, () => {
+    settling = afterInBackground(SETTLE_MS, () => {
       if (stampOf(file) !== stamp || contentOf(file) !== content) return settle();
-      isSettling = false;
-      schedule(POLL_MS, poll);
+      settling = undefined;
       if (content === reported) return;
       reported = content;
       onChange();
     });
   }
 
-  const watcher = watchDirectory(dirname(file), () => {
-    if (!isSettling) poll();
-  });
+  function look(): void {
+    if (!settling && stampOf(file) !== stamp) settle();
+  }
+
+  const watcher = watchDirectory(dirname(file), look);
+  // Node polls outside the JavaScript timers, so a test that runs all its fake timers still comes to an end.
+  watchFile(file, { persistent: false, interval: POLL_MS }, look);
   return {
     close(): void {
       watcher?.close();
-      timer.cancel();
+      unwatchFile(file, look);
+      settling?.cancel();
     },
   };
 }

@@ -53,11 +53,13 @@ class Reader {
   }
 
   #placeIn(parent: Place, key: string | number, at: MapEntry | TreeNode, value: TreeNode): Place {
-    const variables = [...('key' in at ? (at.variables ?? []) : []), ...((value as ScalarNode).variables ?? [])];
+    const { variables } = value as ScalarNode;
+    const keyVariables = 'key' in at ? at.variables : undefined;
     return {
       ...(parent.file !== undefined && { file: parent.file, line: at.line ?? parent.line, column: at.column }),
       path: childPath(parent.path, key),
-      ...(variables.length > 0 && { variables }),
+      ...(variables && { variables }),
+      ...(keyVariables && { keyVariables }),
     };
   }
 
@@ -97,7 +99,9 @@ class Reader {
     if (entry.merged && isAssigned(section, spelling.target)) return;
     if (role !== 'data' && node.kind === 'scalar' && (node.omitted || (role === 'list' && isEmpty(node)))) return;
     let value: unknown;
-    if (role === 'data') {
+    if (role === 'data' && isEmpty(node) && (node as ScalarNode).spelling === '') {
+      this.#problems.add(place, 'has no value; write null if that is what you mean');
+    } else if (role === 'data') {
       const variables = new Set<string>();
       value = v.parse(spelling.setting, toData(node, place, this.#problems, variables));
       if (variables.size > 0) place = { ...place, variables: [...variables] };

@@ -26,7 +26,8 @@ export function describeUnknownKey(key: string, section: Setting, root: Setting,
   const foreign = FOREIGN_NAMES.get(fold(key));
   if (foreign && foreign in entries) return `unknown key; did you mean "${snakeCase(foreign)}"?`;
   if (LOADER_OPTIONS.has(key)) return 'this is not a key of the config, but an option of loadResilience()';
-  if (/^\w+:\S/.test(key)) return 'unknown key; put a space after the colon';
+  if (/^[\w-]+:./.test(key)) return 'unknown key; put a plain space after the colon';
+  if (problems.areMany) return 'unknown key';
 
   const inside = homesOf(key, section);
   const homes = (inside.length > 0 ? inside : homesOf(key, root)).slice(0, 3);

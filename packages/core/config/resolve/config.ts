@@ -1,4 +1,3 @@
-import { mention } from '../problems.js';
 import { placeOf } from '../read/places.js';
 import type { AlertSettings, Binding, ResolvedConfig, StoreSettings } from '../resolved.js';
 import type { WrittenConfig } from '../schema/document.js';
@@ -21,7 +20,10 @@ function resolveBindings<Target extends object>(
     const place = placeOf(written, pattern);
     const target = readKey(pattern);
     if (target instanceof Refusal) {
-      resolver.problems.add(place, `${place.variables ? `with ${mention('', place)}, ` : ''}the key ${target.reason}`);
+      resolver.problems.add(
+        place,
+        `the key${place.keyVariables ? ', with its variables filled in,' : ''} ${target.reason}`,
+      );
     }
     if (policy === undefined) continue;
     if (resolver.base(policy, place) && !(target instanceof Refusal)) bindings.push({ pattern, policy, ...target });

@@ -21,6 +21,12 @@ const SYSTEM_CODES = new Map([
   ['ETIMEDOUT', 'TIMEOUT_ERROR'],
 ]);
 
+/** The built-in name that a custom code is too close to be meant as anything else. */
+function slipFor(code: string): string | undefined {
+  if (isBuiltInCode(code)) return undefined;
+  return closest(code, BUILT_IN_NAMES, code.length > 10 ? 2 : 1);
+}
+
 function sortEntries(entries: readonly ErrorEntry[]): Omit<ErrorMatcher, 'codes'> {
   const categories = new Set<ErrorCategory>();
   const statuses = new Set<number>();
@@ -46,6 +52,12 @@ export function resolveRule(rule: WrittenRule, problems: Problems): ErrorRule {
   }
   if (Object.keys(rule).every((key) => key === 'match')) {
     problems.add(placeOf(rule), 'needs code, category, http_status or recovery_suggestions');
+  }
+  // A misspelled CONFLICT would be a custom code, which is transient and so retried.
+  const meant = code === undefined || 'category' in rule ? undefined : slipFor(code);
+  if (meant !== undefined) {
+    const advice = 'If it is a code of your own, give the rule a category';
+    problems.add(placeOf(rule, 'code'), `this is not a known error code; did you mean "${meant}"? ${advice}`);
   }
   const { statuses, statusClasses } = sortEntries(match.status ?? []);
   return freeze({
@@ -74,9 +86,9 @@ export class CodeBook {
   /** Reports a custom code that no rule gives and that is nearly a built-in name. */
   check(code: string, place: Place, problems: Problems): void {
     if (isBuiltInCode(code) || this.#declared.has(fold(code))) return;
-    const meant = SYSTEM_CODES.get(code.toUpperCase()) ?? closest(code, BUILT_IN_NAMES, code.length > 10 ? 2 : 1);
+    const meant = SYSTEM_CODES.get(code.toUpperCase()) ?? slipFor(code);
     if (meant === undefined) return;
-    const advice = 'If it is a code of your own, give it in a rule under errors';
+    const advice = 'If it is a code of your own, give it, with a category, in a rule under errors';
     problems.add(place, `${mention(code, place)} is not a known error code; did you mean "${meant}"? ${advice}`);
   }
 

@@ -71,7 +71,8 @@ export function environmentPaths(written: WrittenConfig, scope: Scope): readonly
   for (const kind of ['routes', 'upstreams', 'methods'] as const) {
     const bindings = written[kind] ?? new Map<string, string>();
     [...bindings.keys()].forEach((key, index) => {
-      if (placeOf(bindings, key).variables) paths.push([[kind, kind === 'methods' ? key.trim() : index]]);
+      const { variables, keyVariables } = placeOf(bindings, key);
+      if (variables || keyVariables) paths.push([[kind, kind === 'methods' ? key.trim() : index]]);
     });
   }
   return freeze(paths.flat());

@@ -38,7 +38,7 @@ function decode(bytes: Buffer): string {
   return bytes.toString('utf8');
 }
 
-/** The file's text with `\n` for every line end. Bytes that are not UTF-8 become U+FFFD. */
+/** The file's text with `\n` for every line end, and accents composed. Bytes that are not UTF-8 become U+FFFD. */
 export function readText(file: string, problems = new Problems(file)): string {
   const place = { file, path: '' };
   let bytes: Buffer;
@@ -51,5 +51,8 @@ export function readText(file: string, problems = new Problems(file)): string {
   if (bytes.length > LARGEST_FILE_BYTES) problems.fail(place, 'the file is larger than 5 MB');
   const text = decode(bytes);
   if (text.includes('\0')) problems.fail(place, 'the file is not text in UTF-8 or UTF-16');
-  return text.replace(/^\uFEFF+/, '').replace(/\r\n?/g, '\n');
+  return text
+    .replace(/^\uFEFF+/, '')
+    .replace(/\r\n?/g, '\n')
+    .normalize('NFC');
 }

@@ -53,5 +53,10 @@ export function isEmpty(node: TreeNode): boolean {
 export function childPath(path: string, key: string | number): string {
   if (typeof key === 'number') return `${path}[${key}]`;
   if (/^[\p{L}\p{M}\p{N}_$-]{1,100}$/u.test(key)) return path ? `${path}.${key}` : key;
-  return `${path}[${JSON.stringify(key.slice(0, 100).replace(/[^\s/]*@/g, '***@'))}]`;
+  return `${path}[${JSON.stringify(
+    key
+      .slice(0, 2000)
+      .replace(/(^|[\s/])[^\s/]+@/g, '$1***@')
+      .slice(0, 100),
+  )}]`;
 }

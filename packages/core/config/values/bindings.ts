@@ -47,7 +47,7 @@ export function readRouteKey(key: string): Target<RouteBinding> | Refusal {
   return path instanceof Refusal ? path : { ...method, path };
 }
 
-const UPSTREAM = /^(?:(https?):\/\/)?(\*\.)?(\[[^\]]*\]|[^/:*?#\\{}]+)(?::(\d+))?(\{?\/.*)?$/i;
+const UPSTREAM = /^(?:(https?):\/\/)?(\*\.)?(\[[^\]]*\]|[^/:*?#\\{},;"]+)(?::(\d+))?(\{?\/.*)?$/i;
 
 export function readUpstreamKey(key: string): Target<UpstreamBinding> | Refusal {
   const parts = splitMethod(key);

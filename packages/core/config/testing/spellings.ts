@@ -1,0 +1,52 @@
+/** Pairs of policies that mean the same: as teams write them, and as the docs do. */
+export const SAME_POLICIES: readonly (readonly [string, string])[] = [
+  ['retry: { maxAttempts: 5, max-delay: 9s }', 'retry: { max_attempts: 5, max_delay: 9s }'],
+  ['Retry: { MAX_ATTEMPTS: "5", Backoff: LINEAR }', 'retry: { max_attempts: 5, backoff: linear }'],
+  ['retry: { max: 3 }', 'retry: { max_attempts: 4 }'],
+  ['retry: { max_retries: 0 }', 'retry: { max_attempts: 1 }'],
+  ['retry: { max: 3, max_attempts: 4, delay: 1s, initial_delay_ms: 1000 }', 'retry: { max_attempts: 4 }'],
+  [
+    'retry_policy: { enabled: true, max_retries: 2, backoff_strategy: fixed, initial_delay_ms: 50, max_delay_ms: "900" }',
+    'retry: { backoff: constant, delay: 50ms, max_delay: 900ms }',
+  ],
+  ['retry_policy: { enabled: "false", max_retries: 2 }', ''],
+  [
+    'max-attempts: 2, initial-interval-seconds: 1.1, max-interval-seconds: 60, backoff-coefficient: 1.5',
+    'retry: { max_attempts: 2, delay: 1100ms, max_delay: 1m, multiplier: 1.5 }',
+  ],
+  ['max_attempts: 2, retry: { delay: PT5S }', 'retry: { max_attempts: 2, delay: 5 seconds }'],
+  [
+    'retryable_errors: [transient_error, Timeout, rate_limit, agent_temporarily_unavailable, "503", 5XX]',
+    'retry: { retry_on: [transient, TIMEOUT_ERROR, RATE_LIMITED, SERVICE_UNAVAILABLE, 503, 5xx] }',
+  ],
+  ['retry: { retry_on: "429, timeout" }', 'retry: { retry_on: [429, TIMEOUT_ERROR] }'],
+  [
+    'retry: { do_not_retry_on: invalid_input, non_retryable_status_codes: [400, 401] }',
+    'retry: { do_not_retry_on: [VALIDATION_ERROR, 400, 401] }',
+  ],
+  ['retry: , circuit_breaker: , timeout: , fallback: , bulkhead: , errors: ', 'retry: {}, circuit_breaker: {}'],
+  ['retry: true, circuit_breaker: "yes", hedge: off', 'retry: {}, circuit_breaker: {}'],
+  ['retry: { jitter: 30 }', 'retry: { jitter: 30% }'],
+  ['retry: { jitter: 0.3, budget: 10% }', 'retry: { jitter: "30 %", budget: { ratio: 0.1, min_per_second: 10 } }'],
+  ['retry: { jitter: none }', 'retry: { jitter: false }'],
+  ['retry: { idempotent: "false" }', 'retry: {}, idempotent: false'],
+  ['timeout_ms: 2500', 'timeout: { attempt: 2.5s }'],
+  ['timeout_seconds: 2, timeouts: { operation_timeout_ms: 9000 }', 'timeout: { attempt: 2s, total: 9s }'],
+  [
+    'circuit_breaker: {}, timeouts: { step_timeout_ms: 100, health_check_timeout_ms: 50 }',
+    'timeout: 100ms, circuit_breaker: { probe_timeout: 50ms }',
+  ],
+  ['timeouts: { health_check_timeout_ms: 50 }', ''],
+  [
+    'timeouts: { on_timeout: { action: retry, retry_with_longer_timeout: true, timeout_multiplier: 1.5 } }',
+    'timeout: { multiplier: 1.5 }',
+  ],
+  ['on_timeout: Extend-Timeout', 'timeout: { on_timeout: extend_timeout }'],
+  ['circuitBreaker: { window: { calls: 50 } }', 'circuit_breaker: { window: 50 calls }'],
+  ['circuit-breaker: { window_seconds: 10, cooldown_ms: 500 }', 'circuit_breaker: { window: 10s, cooldown: 0.5s }'],
+  ['bulkhead: 5, hedge: 1s', 'bulkhead: { max_concurrent: 5, max_queue: 0 }, hedge: { delay: 1s, max_attempts: 2 }'],
+  ['rate_limit: { limit: 5, per: minute }', 'rate_limit: { limit: 5, per: 1m }'],
+  ['retry: { max_attempts: "${N:-7}", delay_ms: "${N:-5}" }', 'retry: { max_attempts: 7, delay: 5ms }'],
+  ['retry: { max_attempts: "${N:-}" }', 'retry: {}'],
+  ['errors: { match: { class: A }, code: not-found }', 'errors: [{ match: { name: [A] }, code: NOT_FOUND }]'],
+];
