@@ -1,0 +1,89 @@
+import { afterEach, expect, test, vi } from 'vitest';
+import { loadResilience } from '../../core/index.js';
+import { configFile, runCli } from '../testing/run-cli.js';
+
+const YAML = `policies:
+  default: { retry: { delay: 100ms, jitter: 50% }, timeout: 1s }
+  api: { extends: default, timeout: { attempt: "\${EXPLAINED_LIMIT:-2s}" } }
+routes: { "GET /products/:id": api }
+upstreams: { "*.api.test": api }
+methods: { Stock.reserve: api }
+`;
+const explain = (yaml, ...args) => runCli(['explain', ...args, '--config', configFile(yaml)]);
+const explained = async (yaml, ...args) => JSON.parse((await explain(yaml, ...args, '--json')).stdout);
+const policyWith = (keys) => `policies: { p: { ${keys} } }`;
+
+afterEach(() => {
+  vi.unstubAllEnvs();
+  vi.restoreAllMocks();
+  vi.useRealTimers();
+});
+
+test.each([
+  [['api'], 'policy', 'api', undefined],
+  [['GET /products/7?x=1'], 'route', 'api', 4],
+  [['head', '/Products/7/'], 'route', 'api', 4],
+  [['POST /products/7'], 'route', 'default', undefined],
+  [['https://eu.api.test/a'], 'upstream', 'api', 5],
+  [['POST eu.api.test:8080'], 'upstream', 'api', 5],
+  [['eu.api.test'], 'upstream', 'api', 5],
+  [['http://other.test'], 'upstream', 'default', undefined],
+  [['Stock.reserve'], 'method', 'api', 6],
+  [['Stock.release'], 'method', 'default', undefined],
+])('%j is a %s under %s', async (words, kind, policy, line) => {
+  const result = await explained(YAML, ...words);
+  expect([result.kind, result.policy, result.binding?.line]).toEqual([kind, policy, line]);
+});
+
+test('an unbound route has only a timeout, and a write says that it is not repeated', async () => {
+  const { settings, schedule } = await explained(YAML, '/other');
+  expect([settings.retry, schedule.worstCaseMs]).toEqual([undefined, 1000]);
+  expect((await explained(YAML, 'POST https://a.api.test')).notes).toEqual([
+    expect.stringContaining('Idempotency-Key'),
+  ]);
+});
+
+test('each value says where it came from', async () => {
+  vi.stubEnv('EXPLAINED_LIMIT', '3s');
+  const { stdout } = await explain(YAML, 'api');
+  expect(stdout).toMatch(/timeout\.attempt +3s +\S+:3 policies\.api\.timeout\.attempt, from \$\{EXPLAINED_LIMIT\}/);
+  expect(stdout).toMatch(/retry\.delay +100ms +\S+:2 policies\.default\.retry\.delay/);
+  expect(stdout).toMatch(/retry\.max_attempts +3 +built-in/);
+  expect(stdout).toMatch(/3 +200ms to 300ms +3s +9\.45s/);
+  expect(stdout).toContain('Worst case: 9.45s; 1m9s if Retry-After');
+});
+
+test.each([
+  'retry: { max_attempts: 5, delay: 1s, max_delay: 5s, jitter: 30% }, timeout: { attempt: 2s, multiplier: 1.5 }',
+  'retry: { backoff: linear, jitter: decorrelated }, timeout: { attempt: 1s, on_timeout: extend_timeout }',
+  'retry: { delay: 1s }, timeout: { attempt: 2s, total: 4s }',
+])('a call that hangs takes exactly the worst case of %s', async (keys) => {
+  const { schedule } = await explained(policyWith(keys), 'p');
+  vi.useFakeTimers();
+  vi.spyOn(Math, 'random').mockReturnValue(1);
+  const policy = loadResilience(configFile(policyWith(keys)), { logger: false }).policy('p');
+  const started = Date.now();
+  const took = policy.execute(() => new Promise(() => {})).catch(() => Date.now() - started);
+  await vi.runAllTimersAsync();
+  expect(await took).toBe(schedule.worstCaseMs);
+});
+
+test.each([
+  ['timeout: false', null],
+  ['max_attempts: unlimited, timeout: { total: 1m }', 60_000],
+  ['max_attempts: 999999999, timeout: 1s', null],
+  ['timeout: 1s, bulkhead: { max_concurrent: 1, max_queue: 1 }', null],
+  ['timeout: 1s, bulkhead: { max_concurrent: 1, max_queue: 1, queue_timeout: 2s }, rate_limit: { limit: 1 }', 4000],
+])('the worst case of %s is %s', async (keys, ms) => {
+  expect((await explained(policyWith(keys), 'p')).schedule.worstCaseMs).toBe(ms);
+  expect((await explain(policyWith(keys), 'p')).stdout).not.toMatch(/NaN|Infinity|undefined/);
+});
+
+test('an unknown policy fails with advice', async () => {
+  expect(await explain(YAML, 'apj')).toEqual({
+    status: 1,
+    stdout: '',
+    stderr: 'error: There is no policy "apj"; did you mean "api"?\n',
+  });
+  expect(await explained(YAML, 'apj')).toMatchObject({ error: { code: 'CONFIG_ERROR' } });
+});
