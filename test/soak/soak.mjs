@@ -105,11 +105,13 @@ const leftOver = () => ({
   timers: activeTimers(),
 });
 faultRate = 0;
-// Node counts all timers as one while any is pending, so they are looked at outside a timer's callback.
 await waitUntil(() => openResponses.size === 0);
 await sleep(2000);
+// The timer of that sleep counts as active until its callback has returned.
 await new Promise(setImmediate);
 report.leftOver = leftOver();
+// Said now too, since a leak may keep the rest from finishing.
+console.error(`Left over: ${JSON.stringify(report.leftOver)}`);
 
 // Every bulkhead of the chain must admit as many as at the start, and no more.
 await reload(JSON.stringify(configFor('calm')));
