@@ -1,11 +1,7 @@
-import { createHash } from 'node:crypto';
+import { digest } from '../core/index.js';
 
 /** Of the layout of keys, values and messages. Another layout takes another version, so that the two never meet. */
 const FORMAT = 'v1';
-
-function digest(...parts: readonly (string | number)[]): string {
-  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 32);
-}
 
 /** Every name that we use in Redis. The breakers' keys share a hash tag, since one script changes them together. */
 export class Keys {
@@ -26,7 +22,7 @@ export class Keys {
   }
 
   rate(name: string, perMs: number, key: string): string {
-    return `${this.#root}:rate:${digest(name, perMs, key)}`;
+    return `${this.#root}:rate:${digest(JSON.stringify([name, perMs, key]))}`;
   }
 
   probe(breaker: string): string {

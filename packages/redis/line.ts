@@ -1,5 +1,5 @@
 import type { Redis, RedisOptions } from 'ioredis';
-import { type Client, ignore } from './client.js';
+import { type Client, ignore, isCluster } from './client.js';
 
 /** Where a connection gets its client from. */
 export interface Line {
@@ -65,10 +65,11 @@ export class OwnLine implements Line {
   }
 }
 
-/** The user's client, which reconnects as the user set it to, and which we only listen to. */
+/** The user's client, which reconnects as the user set it to, and whose settings we leave alone. */
 export class BorrowedLine implements Line {
   onLost: () => void = ignore;
   readonly #client: Client;
+  #dropped = false;
   #opening: { resolve(client: Client): void; reject(error: Error): void } | undefined;
 
   constructor(client: Client) {
@@ -77,7 +78,10 @@ export class BorrowedLine implements Line {
 
   open(): Promise<Client> {
     const client = this.#client;
+    // Left alone, ioredis goes on sending to a hung master after a replica has taken its place.
+    if (this.#dropped && isCluster(client) && client.status === 'ready') client.refreshSlotsCache();
     this.drop();
+    this.#dropped = false;
     client.on('ready', this.#ready).on('close', this.#closed);
     return new Promise((resolve, reject) => {
       this.#opening = { resolve, reject };
@@ -89,6 +93,7 @@ export class BorrowedLine implements Line {
   }
 
   drop(): void {
+    this.#dropped = true;
     this.#client.off('ready', this.#ready).off('close', this.#closed);
   }
 

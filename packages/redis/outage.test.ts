@@ -1,7 +1,7 @@
 import { Cluster, Redis } from 'ioredis';
 import { Redis as Redis5 } from 'ioredis5';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { startRedisCluster } from '../../test/support/redis.js';
+import { startRedisCluster, startReplica } from '../../test/support/redis.js';
 import { eventually, openStore, redisForThisTest, startRelay } from '../../test/support/redis-store.js';
 
 const HOUR = 3_600_000;
@@ -200,4 +200,21 @@ test('one hung node of a cluster is one outage', { timeout: 60_000 }, async () =
     const found = (await claimAll('b')).map(({ value }) => value);
     expect(found).toEqual(first.map(({ status }) => (status === 'fulfilled' ? 'a' : undefined)));
   });
+});
+
+test('a cluster recovers when a replica replaces its hung master', { timeout: 90_000 }, async () => {
+  const nodes = await startRedisCluster();
+  onTestFinished(() => Promise.all(nodes.map((node) => node.stop())));
+  const replica = await startReplica(nodes[1], nodes);
+  onTestFinished(() => replica.stop());
+  const store = openStore(kept(new Cluster([{ host: '127.0.0.1', port: nodes[0].port }])), { timeoutMs: 1000 });
+  await store.ready();
+  const keys = Array.from({ length: 40 }, (_, n) => `key ${n}`);
+  const claimAll = () => Promise.all(keys.map((key) => store.idempotency.claim(key, 'a', '', HOUR)));
+  await claimAll();
+  nodes[1].pause();
+  await expect(claimAll()).rejects.toMatchObject(STORE_ERROR);
+  await replica.call('cluster', 'failover', 'takeover');
+  await eventually(claimAll);
+  expect(store.health.at(-1)).toBe('recovered');
 });

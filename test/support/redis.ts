@@ -106,16 +106,32 @@ export async function startRedis(settings: string[] | (() => Promise<string[]>) 
   }
 }
 
+const startNode = () =>
+  startRedis(async () => ['--cluster-enabled', 'yes', '--cluster-port', String(await freePort())]);
+const meet = (node: RedisServer, other: RedisServer) =>
+  node.call('cluster', 'meet', HOST, other.port, other.settings.at(-1) as string);
+
+/** Adds a replica to a cluster, and waits until every node knows it. */
+export async function startReplica(master: RedisServer, nodes: RedisServer[]): Promise<RedisServer> {
+  const replica = await startNode();
+  const [masterId, replicaId] = await Promise.all([master, replica].map((node) => node.call('cluster', 'myid')));
+  const knows = async (node: RedisServer, id: unknown) => String(await node.call('cluster', 'nodes')).includes(`${id}`);
+  await master.call('config', 'set', 'repl-diskless-sync-delay', 0);
+  for (const node of nodes) await meet(replica, node);
+  for (const node of nodes) while (!(await knows(node, replicaId))) await sleep(100);
+  while (!(await knows(replica, masterId))) await sleep(100);
+  await replica.call('cluster', 'replicate', `${masterId}`);
+  while (!String(await replica.call('info', 'replication')).includes('master_link_status:up')) await sleep(100);
+  return replica;
+}
+
 /** Three masters that share the slots evenly. */
 export async function startRedisCluster(): Promise<RedisServer[]> {
-  const settings = async () => ['--cluster-enabled', 'yes', '--cluster-port', String(await freePort())];
-  const nodes = await Promise.all([startRedis(settings), startRedis(settings), startRedis(settings)]);
+  const nodes = await Promise.all([startNode(), startNode(), startNode()]);
   const firstSlot = (index: number) => Math.floor((index * SLOTS) / nodes.length);
   for (const [index, node] of nodes.entries()) {
     await node.call('cluster', 'addslotsrange', firstSlot(index), firstSlot(index + 1) - 1);
-    for (const other of nodes.slice(0, index)) {
-      await node.call('cluster', 'meet', HOST, other.port, other.settings.at(-1) as string);
-    }
+    for (const other of nodes.slice(0, index)) await meet(node, other);
   }
   for (const node of nodes) {
     while (!String(await node.call('cluster', 'info')).includes('cluster_state:ok')) await sleep(100);
