@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { OpcodeError } from '../../core/errors/opcode-error.js';
+import { OpcodeError } from '../../core/index.js';
 import type { Exchange } from './types.js';
 
 export const MAX_BODY_BYTES = 64 * 1024;

@@ -8,7 +8,7 @@ import Koa3 from 'koa';
 import Koa2 from 'koa2';
 import supertest from 'supertest';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { OpcodeError } from '../../core/errors/opcode-error.js';
+import { OpcodeError } from '../../core/index.js';
 import { mount } from './index.js';
 
 const inExpress =

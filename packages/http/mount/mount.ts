@@ -1,4 +1,4 @@
-import { OpcodeError } from '../../core/errors/opcode-error.js';
+import { OpcodeError } from '../../core/index.js';
 import { isCrossSite } from './cross-site.js';
 import { forBothFrameworks } from './frameworks.js';
 import { readJsonBody } from './json-body.js';

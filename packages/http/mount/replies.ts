@@ -1,5 +1,4 @@
-import { describeCode } from '../../core/errors/codes.js';
-import { isOpcodeError } from '../../core/errors/opcode-error.js';
+import { describeCode, isOpcodeError } from '../../core/index.js';
 import type { Reply, RouteResponse } from './types.js';
 
 export function replyWith(response: RouteResponse): Reply {

@@ -1,4 +1,4 @@
-import { OpcodeError } from '../../core/errors/opcode-error.js';
+import { OpcodeError } from '../../core/index.js';
 import type { Route } from './types.js';
 
 export interface RouteMatch {
