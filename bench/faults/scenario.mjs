@@ -34,7 +34,7 @@ const successRate = (calls) => calls.filter(({ succeeded }) => succeeded).length
 /** As the simulator defines it: until a success from which on, for 5 s, calls do 90% as well as before the outage. */
 function timeToRecover({ outage }, calls) {
   const before = successRate(calls.filter(({ startedAt }) => startedAt < outage.startMs));
-  assert(before > 0.5, 'calls succeed before the outage');
+  assert(before > 0.5, 'Most calls failed before the outage began: the machine is too busy for this suite');
   const after = calls.filter(({ startedAt }) => startedAt >= outage.endMs);
   const first = after.find(({ succeeded, startedAt: from }, index) => {
     const next = after.slice(index).filter(({ startedAt }) => startedAt < from + 5000);
