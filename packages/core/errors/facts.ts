@@ -8,6 +8,7 @@ export type StopReason =
   | 'retry_after_too_long'
   | 'budget_exhausted'
   | 'out_of_time'
+  | 'already_retried'
   | 'not_replayable';
 
 /** What the pipeline and the plugins know about an error, beyond what users see. */

@@ -11,6 +11,7 @@ const EXPLANATIONS: Readonly<Record<StopReason, string>> = {
   retry_after_too_long: 'Retry-After asks for a longer wait than allowed. Raise retry.max_delay or timeout.total.',
   budget_exhausted: 'the retry budget is used up. Raise retry.budget to allow more.',
   out_of_time: `there is no time for another attempt. Raise timeout.total. ${OUTER_OPT_IN}`,
+  already_retried: `this policy has retried the call, and does not retry this error. ${OUTER_OPT_IN}`,
   not_replayable: 'the body is a stream, which can be sent only once. Pass a string or a Buffer to allow retries.',
 };
 

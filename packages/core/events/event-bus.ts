@@ -2,6 +2,7 @@ import { mapError } from '../errors/mapping.js';
 import type { EventName, Listener, ResilienceEvents } from './events.js';
 import { LOG_LINES, logFields } from './log-lines.js';
 import type { LogFields, Logger, LogLevel } from './logger.js';
+import { StderrLogger } from './stderr-logger.js';
 
 const MAX_REMEMBERED_WARNINGS = 1000;
 
@@ -32,8 +33,10 @@ export class EventBus {
 
   emit<Name extends EventName>(name: Name, event: ResilienceEvents[Name]): void {
     const line = this.#logger && LOG_LINES[name];
-    if (line) this.log(line[0], logFields(name, event), line[1](event));
-    for (const listener of (this.#listeners.get(name) ?? []) as readonly Listener<Name>[]) {
+    if (line && this.#admits(line[0], name)) this.#write(line[0], logFields(name, event), line[1](event));
+    const listeners = this.#listeners.get(name) as readonly Listener<Name>[] | undefined;
+    if (!listeners) return;
+    for (const listener of listeners) {
       try {
         const result = listener(event) as Partial<PromiseLike<unknown>> | undefined;
         result?.then?.(undefined, (thrown: unknown) => this.#listenerFailed(name, thrown));
@@ -44,17 +47,25 @@ export class EventBus {
   }
 
   log(level: LogLevel, fields: LogFields, message: string): void {
-    try {
-      this.#logger?.[level](fields, message);
-    } catch {
-      // There is nowhere left to report a logger that throws.
-    }
+    if (this.#admits(level, fields.event)) this.#write(level, fields, message);
   }
 
   warnOnce(message: string): void {
     if (this.#warned.has(message) || this.#warned.size >= MAX_REMEMBERED_WARNINGS) return;
     this.#warned.add(message);
-    this.log('warn', { event: 'warning' }, message);
+    this.#write('warn', { event: 'warning' }, message);
+  }
+
+  #admits(level: LogLevel, kind: unknown): boolean {
+    return !(this.#logger instanceof StderrLogger) || this.#logger.admits(level, kind);
+  }
+
+  #write(level: LogLevel, fields: LogFields, message: string): void {
+    try {
+      this.#logger?.[level](fields, message);
+    } catch {
+      // There is nowhere left to report a logger that throws.
+    }
   }
 
   #listenerFailed(name: EventName, thrown: unknown): void {

@@ -16,35 +16,45 @@ export function asOneLine(text: string): string {
   return text.replace(CONTROL_CHARACTERS, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
-/** Writes at most 10 lines in 10 s for each kind of event, so that a storm of retries cannot hide a breaker. */
-export function createStderrLogger(): Logger {
-  const allowances = new Map<unknown, Allowance>();
-  let output: Console | undefined;
+/** The default logger. */
+export class StderrLogger implements Logger {
+  readonly #allowances = new Map<unknown, Allowance>();
+  #output: Console | undefined;
 
-  const write = (level: LogLevel, message: string): void => {
+  /**
+   * Allows 10 lines in 10 s for each kind, so that a storm of retries cannot hide a breaker. It is asked before a line
+   * is put together, since in a storm most are left out.
+   */
+  admits(level: LogLevel, kind: unknown): boolean {
+    const time = now();
+    let allowance = this.#allowances.get(kind);
+    if (!allowance || time >= allowance.windowEndsAt) {
+      const leftOut = (allowance?.lines ?? 0) - LINES_PER_WINDOW;
+      if (leftOut > 0) this.#write(level, `${leftOut} "${String(kind)}" lines were left out`);
+      allowance = { windowEndsAt: time + WINDOW_MS, lines: 0 };
+      this.#allowances.set(kind, allowance);
+    }
+    if (++allowance.lines === LINES_PER_WINDOW + 1) {
+      this.#write(level, `Leaving out further "${String(kind)}" lines for up to 10 s; pass a logger to get them all`);
+    }
+    return allowance.lines <= LINES_PER_WINDOW;
+  }
+
+  info(_fields: LogFields, message: string): void {
+    this.#write('info', message);
+  }
+
+  warn(_fields: LogFields, message: string): void {
+    this.#write('warn', message);
+  }
+
+  error(_fields: LogFields, message: string): void {
+    this.#write('error', message);
+  }
+
+  #write(level: LogLevel, message: string): void {
     // Unlike a bare write, a Console survives a closed pipe.
-    output ??= new Console(process.stderr);
-    output.error('%s', `[opcode-resilience] ${level}: ${asOneLine(message)}`);
-  };
-
-  const logAt =
-    (level: LogLevel) =>
-    ({ event }: LogFields, message: string): void => {
-      if (event === 'warning') return write(level, message);
-      const time = now();
-      let allowance = allowances.get(event);
-      if (!allowance || time >= allowance.windowEndsAt) {
-        const leftOut = (allowance?.lines ?? 0) - LINES_PER_WINDOW;
-        if (leftOut > 0) write(level, `${leftOut} "${String(event)}" lines were left out`);
-        allowance = { windowEndsAt: time + WINDOW_MS, lines: 0 };
-        allowances.set(event, allowance);
-      }
-      allowance.lines++;
-      if (allowance.lines <= LINES_PER_WINDOW) write(level, message);
-      else if (allowance.lines === LINES_PER_WINDOW + 1) {
-        write(level, `Leaving out further "${String(event)}" lines for up to 10 s; pass a logger to get them all`);
-      }
-    };
-
-  return { info: logAt('info'), warn: logAt('warn'), error: logAt('error') };
+    this.#output ??= new Console(process.stderr);
+    this.#output.error('%s', `[opcode-resilience] ${level}: ${asOneLine(message)}`);
+  }
 }

@@ -72,6 +72,8 @@ export class InstanceRuntime implements Runtime {
       handlers: this.#handlers,
       hedgedRetry: policy.hedge && retrySettingsWhenHedged(policy, policy.hedge),
       metrics: policy.metrics ? this.metrics.forPolicy(policy.name) : undefined,
+      measuresSuccess:
+        policy.metrics || (policy.circuitBreaker?.failureRate ?? policy.circuitBreaker?.slowCall) !== undefined,
       ...this.state.partsFor(policy),
     });
   }

@@ -11,7 +11,7 @@ import { mapError } from '../errors/mapping.js';
 import { OpcodeError } from '../errors/opcode-error.js';
 import { EventBus } from '../events/event-bus.js';
 import type { EventName, Listener } from '../events/events.js';
-import { createStderrLogger } from '../events/stderr-logger.js';
+import { StderrLogger } from '../events/stderr-logger.js';
 import { HandlerRegistry } from '../handlers.js';
 import type { MetricsSnapshot } from '../metrics/index.js';
 import type { BreakerControl } from '../policies/circuit-breaker/status.js';
@@ -32,7 +32,7 @@ class Instance implements Resilience {
   readonly #policies = new Map<string, Policy>();
   #closed: Promise<void> | undefined;
 
-  constructor(source: Source, { handlers, logger = createStderrLogger(), store, watch }: LoadOptions) {
+  constructor(source: Source, { handlers, logger = new StderrLogger(), store, watch }: LoadOptions) {
     const registry = new HandlerRegistry(handlers);
     this.#source = source;
     this.#handlerNames = registry.names;

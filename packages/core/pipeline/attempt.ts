@@ -1,7 +1,7 @@
 import { mapError } from '../errors/mapping.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
 import type { Bulkhead } from '../policies/bulkhead/bulkhead.js';
-import { runWithChaos } from '../policies/chaos/chaos.js';
+import { escapesChaos } from '../policies/chaos/chaos.js';
 import type { Breaker, Verdict } from '../policies/circuit-breaker/breaker.js';
 import { verdictOn } from '../policies/circuit-breaker/breaker-gate.js';
 import { armAttempt, attemptIsDue, attemptLimit } from '../policies/timeout/timeouts.js';
@@ -34,7 +34,7 @@ export class Attempt implements AttemptHandle, Alarm {
   order = 0;
   position = -1;
   limitMs: number;
-  lastHeartbeatAt: number;
+  lastHeartbeatAt: number | undefined = undefined;
   extended = false;
 
   /** Set by whatever it waits in. */
@@ -56,7 +56,6 @@ export class Attempt implements AttemptHandle, Alarm {
     this.call = call;
     this.number = number;
     this.startedAt = now;
-    this.lastHeartbeatAt = now;
     this.limitMs = attemptLimit(call.parts.policy.timeout, number);
   }
 
@@ -79,28 +78,28 @@ export class Attempt implements AttemptHandle, Alarm {
     return this.#holds > 0 || !this.succeeded;
   }
 
-  passGates(): void {
+  /** Returns whether the work can run now. If not, a gate has refused it or will let it go on later. */
+  passGates(): boolean {
     const { gates, policy } = this.call.parts;
     while (this.#nextGate < gates.length) {
-      if (!gates[this.#nextGate++]?.enter(this)) return;
+      if (!gates[this.#nextGate++]?.enter(this)) return false;
     }
     armAttempt(this);
-    if (policy.chaos) runWithChaos(this, policy.chaos);
-    else this.runWork();
+    return policy.chaos === undefined || escapesChaos(this, policy.chaos);
   }
 
   /** Goes on from the gate that it waited at. */
   proceed(): void {
     this.#stopQueueing();
     this.call.inScope(() => {
-      if (this.#resumeNow()) this.passGates();
+      if (this.#resumeNow() && this.passGates()) this.runWork();
     });
   }
 
   /** Waits at a gate for a promise that never rejects; `decide` then answers as the gate's `enter` would. */
   waitFor<Value>(promise: Promise<Value>, decide: (value: Value) => boolean): void {
     void promise.then((value) => {
-      if (this.#resumeNow() && decide(value)) this.passGates();
+      if (this.#resumeNow() && decide(value) && this.passGates()) this.runWork();
     });
   }
 
@@ -112,7 +111,9 @@ export class Attempt implements AttemptHandle, Alarm {
     let result: unknown;
     try {
       call.workStarted();
-      result = call.parts.policy.propagateContext ? attemptStorage.run(this, invoke, this) : invoke(this);
+      const { work } = call;
+      result = call.parts.policy.propagateContext ? attemptStorage.run(this, work, this) : work(this);
+      if (!(result instanceof Promise) || result.constructor !== Promise) result = this.#adopt(result);
     } catch (thrown) {
       this.#workFailed(thrown);
       return;
@@ -173,7 +174,7 @@ export class Attempt implements AttemptHandle, Alarm {
 
   timeLeftMs(): number {
     const own = this.deadline();
-    let inherited = this.call.deadlineIsCallers ? this.call.deadline : Number.POSITIVE_INFINITY;
+    let inherited = this.call.total?.isCallersDeadline ? this.call.deadline : Number.POSITIVE_INFINITY;
     for (let outer = this.call.parent; outer && !outer.settled; outer = outer.call.parent) {
       // The work of a shielded call goes on past its limits, and so do the calls that it makes.
       if (outer.call.options.shielded) break;
@@ -219,14 +220,22 @@ export class Attempt implements AttemptHandle, Alarm {
   #resumeNow(): boolean {
     if (this.settled) return false;
     this.startedAt = this.call.timeline.now();
-    this.lastHeartbeatAt = this.startedAt;
-    if (this.startedAt >= this.call.deadline) this.call.ring();
+    this.call.total?.ringIfDue(this.startedAt);
     return !this.settled;
+  }
+
+  /** Any other thenable becomes a promise in the attempt's context, since a query builder's `then` starts its work. */
+  #adopt(result: unknown): unknown {
+    if (typeof (result as PromiseLike<unknown> | undefined)?.then !== 'function') return result;
+    const adopt = (): Promise<unknown> => Promise.resolve(result);
+    return this.call.parts.policy.propagateContext ? attemptStorage.run(this, adopt) : adopt();
   }
 
   #workSucceeded(result: unknown): void {
     if (!this.settled) {
-      const now = this.call.timeline.now();
+      const { parts, timeline, attemptCount } = this.call;
+      // Reading the clock is a tenth of a call that nobody measures.
+      const now = parts.measuresSuccess || attemptCount > 1 ? timeline.now() : this.startedAt;
       this.succeeded = true;
       this.#settle('success', now);
       this.#abortion?.letGo();
@@ -274,10 +283,4 @@ export class Attempt implements AttemptHandle, Alarm {
     this.permit = undefined;
     permit.release();
   }
-}
-
-function invoke(attempt: Attempt): unknown {
-  const result = attempt.call.work(attempt);
-  // Here, inside the attempt's context, because a query builder's `then` is what starts its work.
-  return typeof (result as PromiseLike<unknown> | undefined)?.then === 'function' ? Promise.resolve(result) : result;
 }

@@ -1,9 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { RetrySettings } from '../config/resolved.js';
-import { amendError, asUpstream, factsOf, isCancellation, isOurs, originalOf } from '../errors/facts.js';
+import { amendError, asUpstream, isCancellation, isOurs, originalOf } from '../errors/facts.js';
 import { mapError } from '../errors/mapping.js';
 import type { AttemptRecord, OpcodeError } from '../errors/opcode-error.js';
-import { markStopped } from '../errors/stop.js';
 import type { CallEvent } from '../events/events.js';
 import type { Verdict } from '../policies/circuit-breaker/breaker.js';
 import { fallBack } from '../policies/fallback/fallback.js';
@@ -11,8 +10,8 @@ import { Hedger } from '../policies/hedge/hedger.js';
 import { claimKey } from '../policies/idempotency/claim-key.js';
 import { finalError } from '../policies/retry/decision.js';
 import { RetryLoop } from '../policies/retry/retry-loop.js';
-import { reportTimeout } from '../policies/timeout/timeouts.js';
-import { type Alarm, after, type Timer, timeline } from '../time/clock.js';
+import { TotalTimeout } from '../policies/timeout/total-timeout.js';
+import { after, type Timer, timeline } from '../time/clock.js';
 import { cancelledError } from './abortion.js';
 import { Attempt } from './attempt.js';
 import { unwatchSignal, watchSignal } from './caller-signal.js';
@@ -25,8 +24,8 @@ import { announceWrite, stillMatters, type WriteLog } from './writes.js';
 const RELEASED_OPTIONS: CallOptions<unknown> = { kind: 'function', target: '', idempotent: true };
 const releasedWork = (): void => {};
 
-/** The state of one call, from its start to the one outcome that its receiver gets. Its alarm is the total timeout. */
-export class Call implements CallHandle, Alarm {
+/** The state of one call, from its start to the one outcome that its receiver gets. */
+export class Call implements CallHandle {
   readonly parts: Parts;
   readonly target: string;
   readonly timeline = timeline();
@@ -39,18 +38,15 @@ export class Call implements CallHandle, Alarm {
   /** The attempt of another call that this one runs inside. */
   parent: Attempt | undefined = undefined;
 
-  dueAt = 0.5;
-  order = 0;
-  position = -1;
-  deadline = Number.POSITIVE_INFINITY;
-  deadlineIsCallers = false;
+  total: TotalTimeout | undefined = undefined;
   timeoutsStopped = false;
 
   attemptCount = 0;
   history: readonly AttemptRecord[] | undefined = undefined;
   /** Its own outcome is known, though a fallback may still be running. */
   concluded = false;
-  concludedAt = 0.5;
+  /** Kept only where an attempt may have left work behind. */
+  concludedAt: number | undefined = undefined;
   committed = false;
   /** The operation may have gone through, and even an idempotent call must not simply try again. */
   inDoubt = false;
@@ -87,6 +83,10 @@ export class Call implements CallHandle, Alarm {
     return { policy: this.parts.policy.name, target: this.target };
   }
 
+  get deadline(): number {
+    return this.total?.dueAt ?? Number.POSITIVE_INFINITY;
+  }
+
   get retrySettings(): RetrySettings | undefined {
     return this.#hedger ? this.parts.hedgedRetry : this.parts.policy.retry;
   }
@@ -107,14 +107,18 @@ export class Call implements CallHandle, Alarm {
     return !this.#mayHaveRun || (this.declaredIdempotent ?? this.options.idempotent);
   }
 
-  start(): void {
+  /**
+   * Returns the first attempt if its work can run at once. The caller runs it, here as in `nextAttempt`: each frame of
+   * ours under the work slows down every error that it throws, and pushes one of the user's out of the stack trace.
+   */
+  start(): Attempt | undefined {
     const { options, parts } = this;
     const { signal, keyed, resume } = options;
-    if (signal?.aborted) return this.cancel(signal.reason);
-    if (signal) watchSignal(signal, this);
-    if (options.kind !== 'inbound') this.#joinCallAround();
-    if (parts.policy.timeout.totalMs !== undefined || options.deadlineMs !== undefined) this.#setDeadline();
-    if (this.concluded) return;
+    if (signal?.aborted) this.cancel(signal.reason);
+    else if (signal) watchSignal(signal, this);
+    if (options.kind !== 'inbound' && !this.concluded) this.#joinCallAround();
+    if (this.concluded) return undefined;
+    this.total = TotalTimeout.start(this);
     parts.budgets?.get(this.target).countCall(this.startedAt);
     if (parts.policy.hedge && options.kind !== 'inbound' && !options.singleAttempt && !keyed && !this.isWrite) {
       this.#hedger = new Hedger(this, parts.policy.hedge);
@@ -124,18 +128,20 @@ export class Call implements CallHandle, Alarm {
       this.attemptCount = resume.attempts.at(-1)?.number ?? 0;
     }
     if (keyed) void claimKey(this, keyed);
-    else if (resume && resume.waitMs > 0) this.wait(resume.waitMs, () => this.startAttempt(this.timeline.now()));
-    else this.startAttempt(this.startedAt);
+    else if (resume && resume.waitMs > 0) this.wait(resume.waitMs, () => this.nextAttempt()?.runWork());
+    else return this.nextAttempt(this.startedAt);
+    return undefined;
   }
 
-  startAttempt(now: number): void {
-    if (this.concluded) return;
-    if (now >= this.deadline) return this.ring();
+  /** Starts an attempt, and returns it if it passed every gate at once. */
+  nextAttempt(now: number = this.timeline.now()): Attempt | undefined {
+    this.total?.ringIfDue(now);
+    if (this.concluded) return undefined;
     const attempt = new Attempt(this, ++this.attemptCount, now);
     attempt.sibling = this.#running;
     this.#running = attempt;
     this.#hedger?.attemptStarted();
-    attempt.passGates();
+    return attempt.passGates() ? attempt : undefined;
   }
 
   workStarted(): void {
@@ -174,9 +180,10 @@ export class Call implements CallHandle, Alarm {
   succeed(result: unknown, now: number): void {
     if (this.concluded) return;
     this.#conclude(now);
-    const { metrics, events } = this.parts;
+    const { metrics, events, policy } = this.parts;
     if (this.#counted) metrics?.series(this.target).succeeded(now, now - this.startedAt, this.attemptCount);
-    if (this.history) events.emit('retry_succeeded', { ...this.identity, attempts: this.attemptCount });
+    if (this.history)
+      events.emit('retry_succeeded', { policy: policy.name, target: this.target, attempts: this.attemptCount });
     this.options.keyed?.concluded?.({ result });
     this.#takeReceiver()?.resolve(result);
   }
@@ -225,15 +232,15 @@ export class Call implements CallHandle, Alarm {
   cancel(reason?: unknown): void {
     if (!this.#receiver) return;
     const error = cancelledError(reason);
-    this.inScope(() => (this.concluded ? this.#reject(error) : this.#interrupt(error, 'neutral')));
+    this.inScope(() => (this.concluded ? this.#reject(error) : this.interrupt(error, 'neutral')));
   }
 
-  ring(): void {
-    this.inScope(() => {
-      const kind = this.deadlineIsCallers ? 'deadline' : 'total';
-      const error = reportTimeout(this, kind, this.attemptCount, Math.round(this.deadline - this.startedAt));
-      this.#interrupt(error, this.deadlineIsCallers ? 'neutral' : 'failure');
-    });
+  /** Ends the call from outside, whatever it is doing. */
+  interrupt(error: OpcodeError, verdict: Verdict): void {
+    for (let attempt = this.#running; attempt; attempt = attempt.sibling) {
+      if (!attempt.settled) this.#recordFailure(attempt, error, attempt.abandon(error, verdict));
+    }
+    this.fail(finalError(this, error));
   }
 
   stopTimeouts(): void {
@@ -243,8 +250,8 @@ export class Call implements CallHandle, Alarm {
 
   liftTimeouts(): void {
     this.timeoutsStopped = true;
-    this.deadline = Number.POSITIVE_INFINITY;
-    this.timeline.remove(this);
+    this.total?.stop();
+    this.total = undefined;
     for (let attempt = this.#running; attempt; attempt = attempt.sibling) this.timeline.remove(attempt);
   }
 
@@ -295,24 +302,6 @@ export class Call implements CallHandle, Alarm {
     }
   }
 
-  #setDeadline(): void {
-    const { totalMs = Number.POSITIVE_INFINITY } = this.parts.policy.timeout;
-    const { deadlineMs = Number.POSITIVE_INFINITY } = this.options;
-    this.deadlineIsCallers = deadlineMs < totalMs;
-    this.deadline = this.startedAt + Math.min(totalMs, deadlineMs);
-    if (!this.concluded && Number.isFinite(this.deadline)) this.timeline.add(this, this.deadline);
-  }
-
-  /** Ends the call from outside, whatever it is doing. */
-  #interrupt(error: OpcodeError, verdict: Verdict): void {
-    for (let attempt = this.#running; attempt; attempt = attempt.sibling) {
-      if (!attempt.settled) this.#recordFailure(attempt, error, attempt.abandon(error, verdict));
-    }
-    const final = finalError(this, error);
-    const gaveUp = final === error && this.attemptCount > 1 && factsOf(error).totalTimeout;
-    this.fail(gaveUp ? markStopped(error, 'out_of_time') : final);
-  }
-
   #recordFailure(attempt: Attempt, error: OpcodeError, now: number): void {
     if (!attempt.notRun) this.#mayHaveRun = true;
     // A call that never got past its gates has no attempt to tell of.
@@ -329,8 +318,8 @@ export class Call implements CallHandle, Alarm {
 
   #conclude(now: number): void {
     this.concluded = true;
-    this.concludedAt = now;
-    this.timeline.remove(this);
+    if (this.history || this.#hedger) this.concludedAt = now;
+    this.total?.stop();
     this.#timer?.cancel();
     this.#retryLoop?.end();
     this.#hedger?.stop();

@@ -29,6 +29,8 @@ export interface Parts {
   readonly hedgedRetry: RetrySettings | undefined;
   readonly lastGood: LastGoodCache | undefined;
   readonly metrics: PolicyRecorder | undefined;
+  /** Whether metrics or a breaker's window need the time of a success. */
+  readonly measuresSuccess: boolean;
 }
 
 export function stateKey(scope: StateScope, call: Call): string {

@@ -105,6 +105,19 @@ describe('a call inside another', () => {
   });
 });
 
+it('does not repeat an inner call that has retried and then met an error that it leaves alone', async () => {
+  const { run, inside } = nested({ retry: {} }, { retry: {}, timeout: { attempt: '1s', onTimeout: 'fail' } });
+  const work = vi.fn(({ attempt }) => (attempt === 1 ? failing()() : hang()));
+  expect((await run(() => inside(work))).error.details.stopped).toMatch(/^already_retried/);
+  expect(work).toHaveBeenCalledTimes(2);
+});
+
+it("starts a lazy thenable inside the attempt's context", async () => {
+  // biome-ignore lint/suspicious/noThenProperty: a query builder is such an object
+  const query = { then: (resolve) => resolve(currentAttempt()?.attempt) };
+  expect((await scenario({}).run(() => query)).value).toBe(1);
+});
+
 describe('a write inside a retried call', () => {
   const around = (outer = {}) => nested({ retry: {}, timeout: '1s', ...outer }, { retry: { idempotent: false } });
 

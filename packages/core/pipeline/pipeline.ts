@@ -14,14 +14,15 @@ export class ComposedPipeline implements Pipeline {
   }
 
   run<Result>(work: Work<Result>, options: CallOptions<Result>): Promise<Result> {
-    return new Promise((resolve, reject) => {
-      this.start(work, options, { resolve, reject });
-    });
+    const receiver = new PromiseReceiver<Result>();
+    new Call(this.#parts, work, options as CallOptions<unknown>, receiver).start()?.runWork();
+    receiver.returned = true;
+    return receiver.promise;
   }
 
   start<Result>(work: Work<Result>, options: CallOptions<Result>, receiver: CallReceiver<Result>): CallHandle {
     const call = new Call(this.#parts, work, options as CallOptions<unknown>, receiver);
-    call.start();
+    call.start()?.runWork();
     return call;
   }
 
@@ -32,5 +33,21 @@ export class ComposedPipeline implements Pipeline {
     scope = options.target,
   ): Promise<Result> {
     return new KeyedFunction<Result>(this, key, scope).run(work, options);
+  }
+}
+
+class PromiseReceiver<Result> implements CallReceiver<Result> {
+  returned = false;
+  resolve!: (result: Result) => void;
+  #reject!: (thrown: unknown) => void;
+  readonly promise = new Promise<Result>((resolve, reject) => {
+    this.resolve = resolve;
+    this.#reject = reject;
+  });
+
+  reject(thrown: unknown): void {
+    if (this.returned) this.#reject(thrown);
+    // Node tracks a promise that is rejected before it has a handler, which costs more than the rest of a refusal.
+    else void Promise.resolve().then(() => this.#reject(thrown));
   }
 }

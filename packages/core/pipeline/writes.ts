@@ -44,7 +44,8 @@ export class WriteLog {
 /** Whether what an attempt's code does now can still collide with another attempt of its call. */
 export function stillMatters(attempt: Attempt, now: number): boolean {
   if (attempt.succeeded) return false;
-  return attempt.working || !attempt.call.concluded || now - attempt.call.concludedAt < STRAGGLER_WINDOW_MS;
+  const { concluded, concludedAt } = attempt.call;
+  return attempt.working || !concluded || (concludedAt !== undefined && now - concludedAt < STRAGGLER_WINDOW_MS);
 }
 
 /**

@@ -1,3 +1,4 @@
+import { performance as realPerformance } from 'node:perf_hooks';
 import { type Alarm, AlarmHeap } from './alarm-heap.js';
 
 export type { Alarm };
@@ -18,16 +19,28 @@ export class Timeline {
   // A test may count or clear fake timers behind our back, so none of those is kept for later.
   readonly #keepsIdleTimer = !('clock' in globalThis.setTimeout);
   readonly #alarms = new AlarmHeap();
+  readonly #clockIsFake = globalThis.performance !== realPerformance;
+  readonly #createdAt = realPerformance.now();
   #offset = 0;
+  #lastFakeReading = 0;
   #timer: NodeJS.Timeout | undefined;
   #timerDueAt = Number.POSITIVE_INFINITY;
 
   constructor(previous: Timeline | undefined) {
-    if (previous) this.#offset = Math.ceil(previous.now() - this.now());
+    if (!previous) return;
+    // Time goes on from the previous clock. A fake one starts at 0, so what it shows has passed since the switch.
+    const handedOver = previous.now() + (previous.#clockIsFake ? this.#createdAt - previous.#createdAt : 0);
+    this.#offset = Math.ceil(handedOver - (this.#clockIsFake ? 0 : this.#createdAt));
   }
 
   now(): number {
-    return this.#performance.now() + this.#offset;
+    const reading = this.#performance.now();
+    if (this.#clockIsFake) {
+      // clearAllTimers() sets a fake clock back.
+      this.#offset += Math.max(Math.ceil(this.#lastFakeReading - reading), 0);
+      this.#lastFakeReading = reading;
+    }
+    return reading + this.#offset;
   }
 
   /** Sets the alarm, or moves it. */
@@ -37,7 +50,7 @@ export class Timeline {
     this.#alarms.add(alarm);
     if (dueAt < this.#timerDueAt) this.#setTimer(dueAt);
     else if (this.#keepsIdleTimer) this.#timer?.ref?.();
-    else this.#setTimer(this.#timerDueAt);
+    else if (this.#timerDueAt > this.now()) this.#setTimer(this.#timerDueAt);
   }
 
   remove(alarm: Alarm): void {

@@ -55,6 +55,6 @@ export class Hedger {
     const now = call.timeline.now();
     if (call.committed || !call.safeToRepeat || !spendBudget(call, 'hedge', now)) return;
     call.parts.events.emit('hedge', { ...call.identity, attempt: call.attemptCount + 1 });
-    call.startAttempt(now);
+    call.nextAttempt(now)?.runWork();
   }
 }

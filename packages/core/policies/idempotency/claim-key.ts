@@ -23,7 +23,7 @@ export async function claimKey(call: Call, keyed: KeyedCall<unknown>): Promise<v
   if (typeof outcome !== 'string') {
     if (call.concluded) return outcome.release();
     call.unusedClaim = outcome;
-    call.startAttempt(call.timeline.now());
+    call.nextAttempt()?.runWork();
   } else if (!call.concluded) {
     events.emit('idempotency_replayed', { ...identity });
     try {

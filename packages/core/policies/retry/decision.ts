@@ -45,10 +45,11 @@ export function spendBudget(call: Call, purpose: 'retry' | 'hedge', now: number)
 /** Even a policy that never retries must warn the policies around it off an error that is unsafe to repeat. */
 export function finalError(call: Call, error: OpcodeError): OpcodeError {
   if (!isPassing(error)) return error;
-  const { stopped, serverRefused } = factsOf(error);
+  const { stopped, serverRefused, totalTimeout } = factsOf(error);
   if (stopped) return error;
   if (serverRefused) return markStopped(error, 'server_refused');
-  return call.safeToRepeat ? error : markStopped(error, 'not_idempotent');
+  if (!call.safeToRepeat) return markStopped(error, 'not_idempotent');
+  return call.attemptCount > 1 ? markStopped(error, totalTimeout ? 'out_of_time' : 'already_retried') : error;
 }
 
 function isCandidate(call: Call, attempt: Attempt, error: OpcodeError, retry: RetrySettings): boolean {

@@ -73,33 +73,36 @@ export class RetryLoop {
   #nextRound(): Promise<void> | undefined {
     const call = this.#call;
     if (call.concluded) return undefined;
-    return new Promise((resolve, reject) => {
+    const round = new Promise<void>((resolve, reject) => {
       this.#round = { resolve, reject };
-      const { beforeWait } = call.options;
-      const prepared = beforeWait
-        ? new Promise((done) => done(beforeWait(call.history ?? [], this.#delayMs)))
-        : Promise.resolve();
-      prepared.then(
-        () => this.#wait(),
-        (thrown: unknown) => call.failWith(thrown),
-      );
     });
+    const { beforeWait } = call.options;
+    const goOn = (): void => this.#afterWait()?.runWork();
+    // Never at once: the failed attempt has yet to give back its permit.
+    if (!beforeWait) void Promise.resolve().then(goOn);
+    else
+      new Promise((done) => done(beforeWait(call.history ?? [], this.#delayMs))).then(goOn, (thrown: unknown) =>
+        call.failWith(thrown),
+      );
+    return round;
   }
 
-  #wait(): void {
+  /** Returns the next attempt where there is nothing to wait for. */
+  #afterWait(): Attempt | undefined {
     const call = this.#call;
-    if (call.concluded) return;
-    const shortest = call.attemptCount % ATTEMPTS_BETWEEN_PAUSES === 0 ? 1 : 0;
-    const left = this.#delayMs === 0 ? 0 : this.#wakeAt - call.timeline.now();
-    const waitMs = Math.max(left, shortest);
-    if (waitMs > 0) call.wait(waitMs, () => this.#attempt());
-    else this.#attempt();
+    if (call.concluded) return undefined;
+    const now = call.timeline.now();
+    const waitMs = Math.max(this.#wakeAt - now, call.attemptCount % ATTEMPTS_BETWEEN_PAUSES === 0 ? 1 : 0);
+    if (waitMs === 0) return this.#nextAttempt(now);
+    call.wait(waitMs, () => this.#nextAttempt(call.timeline.now())?.runWork());
+    return undefined;
   }
 
-  #attempt(): void {
+  #nextAttempt(now: number): Attempt | undefined {
     const call = this.#call;
     // What was left of the failed attempt may have begun a write during the wait.
-    if (call.safeToRepeat) call.startAttempt(call.timeline.now());
-    else call.fail(finalError(call, this.#lastError as OpcodeError));
+    if (call.safeToRepeat) return call.nextAttempt(now);
+    call.fail(finalError(call, this.#lastError as OpcodeError));
+    return undefined;
   }
 }

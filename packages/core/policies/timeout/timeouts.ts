@@ -21,12 +21,15 @@ export function attemptLimit({ attemptMs, multiplier }: TimeoutSettings, attempt
   return attempt === 1 ? attemptMs : Math.round(attemptMs * multiplier ** (attempt - 1));
 }
 
+const lastSignOfLife = (attempt: Attempt): number => attempt.lastHeartbeatAt ?? attempt.startedAt;
+
 /** Sets the attempt's alarm for whichever comes first: its limit, or a missed heartbeat. */
 export function armAttempt(attempt: Attempt): void {
   const { call } = attempt;
   if (call.timeoutsStopped) return;
-  const { heartbeatMs = Number.POSITIVE_INFINITY } = call.parts.policy.timeout;
-  const dueAt = Math.min(attempt.startedAt + attempt.limitMs, attempt.lastHeartbeatAt + heartbeatMs);
+  const { heartbeatMs } = call.parts.policy.timeout;
+  const limitAt = attempt.startedAt + attempt.limitMs;
+  const dueAt = heartbeatMs === undefined ? limitAt : Math.min(limitAt, lastSignOfLife(attempt) + heartbeatMs);
   if (dueAt !== Number.POSITIVE_INFINITY) call.timeline.add(attempt, dueAt);
 }
 
@@ -34,7 +37,7 @@ export function armAttempt(attempt: Attempt): void {
 export function attemptIsDue(attempt: Attempt): void {
   const { call, dueAt } = attempt;
   const { heartbeatMs, onTimeout, extendBy } = call.parts.policy.timeout;
-  if (heartbeatMs !== undefined && dueAt >= attempt.lastHeartbeatAt + heartbeatMs) {
+  if (heartbeatMs !== undefined && dueAt >= lastSignOfLife(attempt) + heartbeatMs) {
     attempt.timeOut(reportTimeout(call, 'heartbeat', attempt.number, heartbeatMs));
   } else if (dueAt < attempt.startedAt + attempt.limitMs) {
     armAttempt(attempt);
