@@ -1,7 +1,7 @@
 import * as v from 'valibot';
 import { Timeline } from '../../time/timeline.js';
 import { didYouMean, fold } from '../suggest.js';
-import { type Duration, formatDuration, readDuration } from '../values/duration.js';
+import { type Duration, formatDuration, NO_UNIT, readDuration } from '../values/duration.js';
 import { readRate, toBoolean, toNumber } from '../values/number.js';
 import { Refusal } from '../values/refusal.js';
 import type { Setting, Timed, Traits } from './shapes.js';
@@ -92,7 +92,10 @@ export function readLimitedDuration(
 
 /** Gives milliseconds. Its key may also end in `_ms` or `_seconds`, and then takes a number. */
 export function duration(limits: DurationLimits = {}): Setting<Duration, number> & Timed {
-  const setting = scalar<Duration, number>('a duration, such as 2s', (value) => readLimitedDuration(value, limits));
+  const setting = scalar<Duration, number>('a duration, such as 2s', (value) => {
+    const ms = readLimitedDuration(value, limits);
+    return ms === NO_UNIT ? new Refusal(`${NO_UNIT.reason}, or end the key in _ms or _seconds`) : ms;
+  });
   return { ...setting, role: 'duration', id: 'duration' };
 }
 

@@ -30,7 +30,7 @@ const LONGEST_TEXT = 100;
 
 const NOT_A_DURATION = new Refusal('is not a duration; write it like 250ms, 1.5s, 1m30s, 2 minutes or PT5S');
 const NEGATIVE = new Refusal('is negative');
-export const NO_UNIT = new Refusal('has no unit; add one, as in 500ms or 5s, or end the key in _ms or _seconds');
+export const NO_UNIT = new Refusal('has no unit; add one, as in 500ms or 5s');
 
 function sumParts(text: string): number | Refusal {
   let total = 0;
