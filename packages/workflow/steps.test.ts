@@ -5,6 +5,10 @@ import { failFirst, failWith, gate, inBothStores, next, statuses, untilAborted }
 inBothStores((setUp) => {
   test('runs steps in order, and side by side where it can', async () => {
     const [left, right] = [gate(), gate()];
+    const meet = (own, other, n) => {
+      own.open();
+      return other.then(() => ({ n }));
+    };
     const { workflows, calls } = await setUp(
       {
         flow: {
@@ -16,8 +20,8 @@ inBothStores((setUp) => {
         },
       },
       {
-        left: async () => (left.open(), await right, { n: 1 }),
-        right: async () => (right.open(), await left, { n: 2 }),
+        left: () => meet(left, right, 1),
+        right: () => meet(right, left, 2),
         join: ({ outputs }) => outputs.left.n + outputs.right.n,
       },
     );

@@ -65,7 +65,10 @@ inBothStores((setUp) => {
   test('is cancelled with its parent', async () => {
     const began = gate<string>();
     const { workflows } = await setUp(family(), {
-      send: (context) => (began.open(context.runId), untilAborted(context)),
+      send(context) {
+        began.open(context.runId);
+        return untilAborted(context);
+      },
     });
     const id = await workflows.start('order');
     const childId = await began;

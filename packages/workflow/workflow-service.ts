@@ -17,7 +17,7 @@ import { readListOptions } from './list-options.js';
 import type { ListOptions, Run, RunOperation, RunPage } from './run-types.js';
 import type { Runs } from './runs.js';
 import { toStorable } from './storable.js';
-import type { RunStore } from './stores/store.js';
+import { closedError, type RunStore } from './stores/store.js';
 import type { StartOptions, Workflows } from './types.js';
 
 /** The public face: it checks what users pass, and hands out copies. */
@@ -141,10 +141,6 @@ function readIdempotencyKey(options: StartOptions): string | undefined {
   const key = options.idempotencyKey;
   if (key === undefined || (typeof key === 'string' && key !== '')) return key;
   throw new OpcodeError('VALIDATION_ERROR', 'idempotencyKey must be a string that is not empty');
-}
-
-function closedError(): OpcodeError {
-  return new OpcodeError('CANCELLED', 'These workflows are closed');
 }
 
 function reachableDefinitions({ workflows }: ResolvedConfig, workflow: string): WorkflowDefinition[] {

@@ -110,8 +110,10 @@ export function end(run: RunState, intended: EndStatus): void {
 
 /** Puts back the chosen failed steps, and every step that was aborted or never began. */
 function resetFailedSteps(run: RunState, chosen: (step: StepState) => boolean): void {
-  const needsReset = (step: StepState): boolean =>
-    step.verdict === 'failed' ? chosen(step) : step.verdict === undefined || step.startedAt === undefined;
+  const needsReset = (step: StepState): boolean => {
+    if (step.verdict !== 'failed') return step.verdict === undefined || step.startedAt === undefined;
+    return chosen(step) && (step.calledBy.length === 0 || step.calledBy.some(needsReset));
+  };
   const steps = new Set([...run.steps.values()].filter(needsReset));
   // Once a handler may have run, going back to the step that called it could leave both effects.
   const staysWithHandler = ({ handler }: StepState): boolean =>
@@ -121,7 +123,7 @@ function resetFailedSteps(run: RunState, chosen: (step: StepState) => boolean): 
   const staying = new Set([...steps].filter(staysWithHandler));
   for (const step of steps) {
     step.verdict = undefined;
-    step.calledBy = step.calledBy.filter((caller) => staying.has(caller));
+    step.calledBy = step.callers.filter((caller) => staying.has(caller) && caller.handler?.step === step);
     if (staying.has(step)) continue;
     if (step.startedAt !== undefined) step.round++;
     // After a definite failure the other side may have stored that failure under the key.

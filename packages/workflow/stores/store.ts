@@ -1,3 +1,4 @@
+import { OpcodeError } from '../../core/index.js';
 import type { Command, RunHeader } from '../interpreter/journal.js';
 import type { RunState } from '../interpreter/state.js';
 import type { RunPage, RunStatus } from '../run-types.js';
@@ -22,4 +23,8 @@ export interface RunStore {
   deliver(run: RunState, command: Command): Promise<void>;
   list(query: RunQuery): Promise<RunPage>;
   close(drainMs: number): Promise<void>;
+}
+
+export function closedError(): OpcodeError {
+  return new OpcodeError('CANCELLED', 'These workflows are closed');
 }

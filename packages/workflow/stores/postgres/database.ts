@@ -1,12 +1,13 @@
 import type { Pool, PoolClient, QueryResultRow } from 'pg';
-import { after, isOpcodeError, OpcodeError, redact, requireOptional } from '../../../core/index.js';
+import { isOpcodeError, OpcodeError, redact, requireOptional, sleep } from '../../../core/index.js';
 
 const CONNECT_LIMIT_MS = 10_000;
-const ANSWER_LIMIT_MS = 15_000;
+const START_LIMIT_MS = 120_000;
+const LOCK_PAUSE_MS = 100;
+export const ANSWER_LIMIT_MS = 15_000;
 
 // DBOS keeps the runs themselves. These tables hold what it lacks: which workers are alive, and runs by status.
 const TABLES = `
-  SELECT pg_advisory_xact_lock(hashtext('opcode_resilience.tables'));
   CREATE SCHEMA IF NOT EXISTS opcode_resilience;
   CREATE TABLE IF NOT EXISTS opcode_resilience.workers_v1 (
     id text PRIMARY KEY,
@@ -43,10 +44,20 @@ export class Database {
       max: connections,
       connectionTimeoutMillis: CONNECT_LIMIT_MS,
       query_timeout: ANSWER_LIMIT_MS,
-      idle_in_transaction_session_timeout: ANSWER_LIMIT_MS,
     });
     // A broken connection fails the query that uses it; unheard, its event would also end the process.
     this.#pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
+  }
+
+  /** DBOS's migrations fail when two workers run them at once, as on a fleet's first start. */
+  oneWorkerAtATime(work: () => Promise<void>): Promise<void> {
+    return this.transaction(async (client) => {
+      await client.query(`SET LOCAL idle_in_transaction_session_timeout = ${START_LIMIT_MS}`);
+      // A statement that waited for the lock would hold a snapshot, for which the migrations' index builds wait.
+      const tryLock = "SELECT pg_try_advisory_xact_lock(hashtext('opcode_resilience.start')) AS locked";
+      while (!(await client.query(tryLock)).rows[0].locked) await sleep(LOCK_PAUSE_MS);
+      await work();
+    });
   }
 
   async createTables(): Promise<void> {
@@ -62,7 +73,10 @@ export class Database {
   async transaction(work: (client: PoolClient) => Promise<unknown>): Promise<void> {
     const client = await this.#pool.connect();
     try {
-      await client.query('BEGIN ISOLATION LEVEL READ COMMITTED');
+      // The limit frees the locks of a worker that freezes half-way.
+      await client.query(
+        `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = ${ANSWER_LIMIT_MS}`,
+      );
       await work(client);
       await client.query('COMMIT');
       client.release();
@@ -83,13 +97,5 @@ export function storeError(thrown: unknown, what: string): OpcodeError {
   const { message, code } = (thrown ?? {}) as { message?: string; code?: string };
   return new OpcodeError('STORE_ERROR', `Postgres failed to ${what}: ${redact(String(message || code))}`, {
     cause: thrown,
-  });
-}
-
-/** DBOS retries for as long as the database is away; a caller must not wait that long. */
-export function answered<Result>(work: Promise<Result>, what: string): Promise<Result> {
-  return new Promise((resolve, reject) => {
-    const timer = after(ANSWER_LIMIT_MS, () => reject(storeError(new Error('there was no answer in time'), what)));
-    work.then(resolve, (thrown: unknown) => reject(storeError(thrown, what))).finally(() => timer.cancel());
   });
 }

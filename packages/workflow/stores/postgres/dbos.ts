@@ -17,7 +17,13 @@ interface Slot {
 
 export interface DbosClaim {
   readonly sdk: Dbos;
-  launch(settings: { url: string; application: string; workerId: string; events: EventBus }): Promise<void>;
+  launch(settings: {
+    url: string;
+    application: string;
+    workerId: string;
+    leaseMs: number;
+    events: EventBus;
+  }): Promise<void>;
   /** Does nothing if the id is taken. */
   start(workflowID: string, start: string): Promise<unknown>;
   release(): Promise<void>;
@@ -50,9 +56,11 @@ export function claimDbos(handler: Handler, extra: Readonly<Record<string, unkno
   let launched = false;
   return {
     sdk,
-    async launch({ url, application, workerId, events }) {
+    async launch({ url, application, workerId, leaseMs, events }) {
       DBOS.setConfig({
         logger: loggerFor(events),
+        // A worker that freezes in a checkpoint holds the run's row, which would put off the takeover.
+        systemDatabaseIdleTransactionTimeoutMs: leaseMs,
         ...(extra as Partial<DBOSConfig>),
         name: application,
         systemDatabaseUrl: url,

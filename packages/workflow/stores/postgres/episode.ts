@@ -9,7 +9,8 @@ export interface EpisodeHost {
   readonly worker: Worker;
   publish(run: RunState): Promise<void>;
   onPublished(run: RunState): void;
-  checkLease(): void;
+  /** Whether this worker holds its lease. If it has just lost it, every episode is stopped. */
+  checkLease(): boolean;
 }
 
 /** A session, as the body of one DBOS workflow. */

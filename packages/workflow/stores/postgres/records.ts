@@ -10,11 +10,12 @@ import type { Dbos } from './dbos.js';
 
 export const ENTRY_STEP = 'entry';
 
-/** The argument of an episode's DBOS workflow. `token` tells the process that started it from any that recovers it. */
-export type EpisodeStart = { readonly token: string; readonly runId: string; readonly episode: number } & (
+export type EpisodeCause =
   | { readonly header: RunHeader; readonly command?: undefined }
-  | { readonly header?: undefined; readonly command: Command }
-);
+  | { readonly header?: undefined; readonly command: Command };
+
+/** The argument of an episode's DBOS workflow. `token` tells the process that started it from any that recovers it. */
+export type EpisodeStart = { readonly token: string; readonly runId: string; readonly episode: number } & EpisodeCause;
 
 export interface StoredEntry extends Entry {
   /** The wait for a message had ended, so the next one begins after this entry. */
