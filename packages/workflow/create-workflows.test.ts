@@ -2,9 +2,9 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { failFirst, useBench } from '../../test/support/workflows.js';
 import { loadResilience } from '../core/index.js';
 import { createWorkflows } from './index.js';
-import { failFirst, useBench } from './testing/harness.js';
 
 const setUp = useBench();
 const ask = { steps: [{ id: 'ask', decision: { options: 'go' } }] };

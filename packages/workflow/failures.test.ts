@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { failFirst, failWith, gate, inBothStores, next, statuses, untilAborted } from '../../test/support/workflows.js';
 import { OpcodeError } from '../core/index.js';
-import { failFirst, failWith, gate, inBothStores, next, statuses, untilAborted } from './testing/harness.js';
 
 const invalid = { code: 'INVALID_TRANSITION' };
 

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { expect, test, vi } from 'vitest';
-import { failFirst, failWith, gate, inBothStores, next, statuses, untilAborted } from './testing/harness.js';
+import { failFirst, failWith, gate, inBothStores, next, statuses, untilAborted } from '../../test/support/workflows.js';
 
 inBothStores((setUp) => {
   test('runs steps in order, and side by side where it can', async () => {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { failFirst, failWith, gate, inBothStores, next, statuses, untilAborted } from './testing/harness.js';
+import { failFirst, failWith, gate, inBothStores, next, statuses, untilAborted } from '../../test/support/workflows.js';
 
 const family = ({ parent = {}, step = {}, child = {} } = {}) => ({
   order: {

@@ -1,14 +1,10 @@
-import { describe, expect, onTestFinished, test } from 'vitest';
-import { usePostgres } from '../../packages/workflow/testing/harness.js';
+import { describe, expect, test } from 'vitest';
+import { usePostgres } from '../support/workflows.js';
 import { eventually, startFleet } from './fleet.js';
 
 const postgres = usePostgres();
 
-async function fleetFor(workflows, options?) {
-  const fleet = await startFleet(postgres(), workflows, options);
-  onTestFinished(() => fleet.stop());
-  return fleet;
-}
+const fleetFor = (workflows, options?) => startFleet(postgres(), workflows, options);
 
 /** What a run came to, without ids and times. */
 function outcome({ status, error, steps }) {

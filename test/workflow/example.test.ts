@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { usePostgres } from '../../packages/workflow/testing/harness.js';
 import { runNode } from '../support/run.js';
+import { usePostgres } from '../support/workflows.js';
 
 const postgres = usePostgres();
 

@@ -5,7 +5,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { json } from 'node:stream/consumers';
-import { vi } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 import type { Postgres } from '../support/postgres.js';
 
 export const eventually = <Result>(check: () => Result) => vi.waitFor(check, { timeout: 60_000, interval: 50 });
@@ -61,6 +61,11 @@ export async function startFleet(postgres: Postgres, workflows, { lease = '5m', 
   const service = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
   const prefix = randomUUID();
   const workers: Worker[] = [];
+  onTestFinished(async () => {
+    await Promise.all(workers.map((worker) => worker.kill()));
+    server.closeAllConnections();
+    server.close();
+  });
 
   return {
     calls,
@@ -82,11 +87,6 @@ export async function startFleet(postgres: Postgres, workflows, { lease = '5m', 
       await postgres.query('UPDATE opcode_resilience.workers_v1 SET expires_at = now() WHERE application = $1', [
         prefix,
       ]);
-    },
-    async stop(): Promise<void> {
-      await Promise.all(workers.map((worker) => worker.kill()));
-      server.closeAllConnections();
-      server.close();
     },
   };
 }

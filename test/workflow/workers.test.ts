@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { gate, usePostgres } from '../../packages/workflow/testing/harness.js';
+import { gate, usePostgres } from '../support/workflows.js';
 import { eventually, startFleet } from './fleet.js';
 
 const postgres = usePostgres();
@@ -14,11 +14,7 @@ const chain = {
   },
 };
 
-async function fleetFor(workflows, options?) {
-  const fleet = await startFleet(postgres(), workflows, options);
-  onTestFinished(() => fleet.stop());
-  return fleet;
-}
+const fleetFor = (workflows, options?) => startFleet(postgres(), workflows, options);
 
 /** The way to Postgres for one worker, which the test can break. */
 async function startRelay() {
@@ -117,7 +113,7 @@ describe('workers that share a database', { timeout: 180_000 }, () => {
 
   test('hand over on close without repeating a step, and exit by themselves', async () => {
     const closing = gate<number>();
-    const fleet = await fleetFor({ flow: { ...chain.flow } }, { respond: () => closing });
+    const fleet = await fleetFor(chain, { respond: () => closing });
     const old = await fleet.spawn({ name: 'old' });
     const id = await old.call('start', 'flow');
     await eventually(() => expect(fleet.calls).toHaveLength(1));

@@ -2,8 +2,8 @@ import express from 'express';
 import Koa from 'koa';
 import request from 'supertest';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { failWith, useBench } from '../../../test/support/workflows.js';
 import { workflowApi } from '../index.js';
-import { failWith, useBench } from '../testing/harness.js';
 
 const BASE = '/api/workflows/executions';
 const setUp = useBench();

@@ -56,10 +56,10 @@ async function startChild(runs: Runs, context: TaskContext): Promise<string> {
   if (child && child.parentRound >= round) return child.header.id;
   if (child) {
     const { id } = child.header;
-    const ended = await runs.follow(id, signal, (state) => state.ended !== undefined);
+    const ended = await runs.follow(id, signal, hasEnded);
     if (succeeded(ended)) return id;
     if (!ended.undone) {
-      await runs.command(id, { id: deriveId(run.header.id, task.id), operation: 'retryForParent', round });
+      await runs.command(id, { id: commandId(context, ended), operation: 'retryForParent', round });
       return id;
     }
   }
@@ -76,7 +76,7 @@ async function stopChild(runs: Runs, context: TaskContext): Promise<Outcome> {
   if (child && !child.ended && child.parentRound <= task.round) {
     const allowed = allowedOperations(child);
     const operation = run.closing?.status === 'abandoned' && allowed.includes('abandon') ? 'abandon' : 'cancel';
-    const id = deriveId(run.header.id, task.id, child.position);
+    const id = commandId(context, child);
     if (allowed.includes(operation)) await runs.command(child.header.id, { id, operation });
     await runs.follow(child.header.id, signal, (state) => state.ended !== undefined || state.parentRound > task.round);
   }
@@ -89,8 +89,9 @@ async function undoChild(runs: Runs, context: TaskContext): Promise<Outcome> {
   if (child) {
     const { id } = child.header;
     const includeFailed = run.closing?.undo === 'all';
-    await runs.command(id, { id: deriveId(run.header.id, task.id), operation: 'undoForParent', includeFailed });
-    const ended = await runs.follow(id, signal, (state) => state.ended !== undefined);
+    const before = await runs.follow(id, signal, hasEnded);
+    await runs.command(id, { id: commandId(context, before), operation: 'undoForParent', includeFailed });
+    const ended = await runs.follow(id, signal, hasEnded);
     if (ended.status !== 'rolled_back') return failure(context, ended);
   }
   return { type: 'succeeded', task: task.id, attempts: 1 };
@@ -105,6 +106,15 @@ async function findChild(runs: Runs, { run, task }: TaskContext): Promise<{ chil
     if (!found) return { child, nextId };
     child = found;
   }
+}
+
+/** With the child's position, so that a command that was refused can be tried again once the child has moved on. */
+function commandId({ run, task }: TaskContext, child: RunState): string {
+  return deriveId(run.header.id, task.id, child.position);
+}
+
+function hasEnded({ ended }: RunState): boolean {
+  return ended !== undefined;
 }
 
 function succeeded({ status }: RunState): boolean {

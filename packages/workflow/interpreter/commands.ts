@@ -27,8 +27,8 @@ export function refusalOf(run: RunState, command: Command): Refusal | undefined 
   const { operation } = command;
   if (command.operation === 'decide') return refusalOfDecision(run, command.stepId, command.option);
   const allowed = allowedOperations(run);
-  const fromParent = operation === 'retryForParent' || operation === 'undoForParent';
-  if (fromParent ? run.ended : allowed.includes(operation)) return undefined;
+  const parentMay = run.ended && (operation === 'undoForParent' || (operation === 'retryForParent' && !run.undone));
+  if (parentMay || allowed.some((name) => name === operation)) return undefined;
   const state = run.closing ? 'ending' : `${run.status}${run.undone && run.status === 'failed' ? ' and undone' : ''}`;
   const rest = allowed.length > 0 ? `it allows ${allowed.join(', ')}` : 'it allows nothing more';
   return { code: 'INVALID_TRANSITION', message: `${operation} is not possible on a run that is ${state}; ${rest}` };

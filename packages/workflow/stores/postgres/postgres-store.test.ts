@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { expect, test, vi } from 'vitest';
-import { failWith, untilAborted, useBench, usePostgres } from '../../testing/harness.js';
+import { failWith, untilAborted, useBench, usePostgres } from '../../../../test/support/workflows.js';
 
 const { DBOS } = createRequire(import.meta.url)('@dbos-inc/dbos-sdk');
 const postgres = usePostgres();
@@ -24,7 +24,13 @@ test('opens a run that version 1 stored, and takes it to its end', async () => {
   await workflows.decide(id, 'confirm', 'yes');
   expect(await workflows.wait(id)).toMatchObject({ status: 'failed', error: { step_id: 'ship' } });
   // The keys are part of the format: another one after an upgrade would repeat an effect.
-  expect(calls.map(({ action, idempotencyKey }) => `${action} ${idempotencyKey}`)).toMatchInlineSnapshot();
+  expect(calls.map(({ action, idempotencyKey }) => `${action} ${idempotencyKey}`)).toMatchInlineSnapshot(`
+    [
+      "ship 26045d48-1146-8cff-ac00-b5cdca3783ef",
+      "void 96b3e07e-5766-88b6-a652-51978d726b1d",
+      "release 4371d3fb-e1b8-8a07-a6fb-cc13c4ccb234",
+    ]
+  `);
 });
 
 test('refuses a run in a format that it does not know', async () => {

@@ -1,7 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { afterAll, afterEach, beforeAll, describe } from 'vitest';
-import { type Postgres, startPostgres } from '../../../test/support/postgres.js';
-import { createResilience, OpcodeError, type Resilience, type ResilienceConfig } from '../../core/index.js';
+import {
+  createResilience,
+  OpcodeError,
+  type Resilience,
+  type ResilienceConfig,
+  type WorkflowEvents,
+} from '../../packages/core/index.js';
 import {
   type Action,
   type ActionContext,
@@ -9,7 +14,8 @@ import {
   type Run,
   type Workflows,
   type WorkflowsOptions,
-} from '../index.js';
+} from '../../packages/workflow/index.js';
+import { type Postgres, startPostgres } from './postgres.js';
 
 type Definitions = NonNullable<ResilienceConfig['workflows']>;
 type Extra = Omit<WorkflowsOptions, 'actions' | 'resilience'> & { config?: ResilienceConfig };
@@ -108,7 +114,5 @@ export function statuses({ steps }: Run): Record<string, string> {
 
 /** Resolves with the next event of this name. */
 export function next<Name extends Parameters<Workflows['on']>[0]>(workflows: Workflows, name: Name) {
-  return new Promise<import('../../core/index.js').WorkflowEvents[Name]>((resolve) =>
-    workflows.on(name, resolve as never),
-  );
+  return new Promise<WorkflowEvents[Name]>((resolve) => workflows.on(name, resolve as never));
 }
