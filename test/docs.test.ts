@@ -1,0 +1,79 @@
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { dirname, join, resolve } from 'node:path';
+import ts from 'typescript';
+import { beforeAll, describe, expect, it } from 'vitest';
+import { loadConfigText } from '../packages/core/index.js';
+import { anchorsIn, codeBlocksIn, linksIn } from './support/markdown.js';
+
+const root = resolve(import.meta.dirname, '..');
+const pages = ['README.md', ...readdirSync(join(root, 'docs'), { recursive: true }).map((file) => join('docs', file))]
+  .filter((path) => path.endsWith('.md') && existsSync(join(root, path)))
+  .map((path) => ({ path, text: readFileSync(join(root, path), 'utf8') }));
+
+const blocksOf = (page, ...languages) => codeBlocksIn(page.text).filter(({ language }) => languages.includes(language));
+
+// The blocks exist only in memory, under test/, where they import the built package by its own name.
+const fileOf = (page, block) => join(root, 'test', `${page.path.replace(/\W/g, '-')}-${block.line}.mts`);
+
+function compile() {
+  const sources = new Map(
+    pages.flatMap((page) => blocksOf(page, 'ts', 'typescript').map((block) => [fileOf(page, block), block.code])),
+  );
+  const options = {
+    strict: true,
+    noEmit: true,
+    skipLibCheck: true,
+    // As NestJS needs. The decorators' own tests compile the same forms in standard mode.
+    experimentalDecorators: true,
+    target: ts.ScriptTarget.ES2023,
+    lib: ['lib.es2023.d.ts'],
+    types: ['node'],
+    module: ts.ModuleKind.NodeNext,
+  };
+  const host = ts.createCompilerHost(options);
+  const { readFile } = host;
+  host.readFile = (file) => sources.get(resolve(file)) ?? readFile(file);
+  return ts.createProgram([...sources.keys()], options, host);
+}
+
+let program;
+beforeAll(() => {
+  program = compile();
+}, 600_000);
+
+describe.each(pages)('$path', (page) => {
+  it('has TypeScript that compiles', { timeout: 300_000 }, () => {
+    const problems = blocksOf(page, 'ts', 'typescript').flatMap((block) => {
+      const file = program.getSourceFile(fileOf(page, block));
+      return [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)].map((problem) => {
+        const line = block.line + file.getLineAndCharacterOfPosition(problem.start).line;
+        return `${page.path}:${line}: ${ts.flattenDiagnosticMessageText(problem.messageText, '\n')}`;
+      });
+    });
+    expect(problems).toEqual([]);
+  });
+
+  it('has YAML that loads as a config', () => {
+    const problems = blocksOf(page, 'yaml').flatMap((block) => {
+      try {
+        loadConfigText(block.code, page.path);
+        return [];
+      } catch (error) {
+        return `${page.path}:${block.line}: ${error.message}`;
+      }
+    });
+    expect(problems).toEqual([]);
+  });
+
+  it('has links that lead somewhere', () => {
+    const broken = linksIn(page.text).filter((link) => {
+      if (/^[a-z]+:/i.test(link)) return false;
+      const [path, anchor] = decodeURI(link).split('#');
+      const target = join(root, path ? join(dirname(page.path), path) : page.path);
+      if (!existsSync(target)) return true;
+      if (!anchor || !target.endsWith('.md') || !statSync(target).isFile()) return false;
+      return !anchorsIn(readFileSync(target, 'utf8')).includes(anchor);
+    });
+    expect(broken).toEqual([]);
+  });
+});

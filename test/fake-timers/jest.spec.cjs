@@ -1,0 +1,1 @@
+require('./cases.cjs')({ describe, it, afterEach, expect, runner: jest, library: require('opcode-resilience') });

@@ -1,0 +1,111 @@
+export interface Entry {
+  /** Every export is a promise for ever, so adding one means adding it here. */
+  readonly values: string[];
+  readonly types: string[];
+  /** The only optional packages that it, or its types, may load. */
+  readonly peers: string[];
+}
+
+export const entries: Record<string, Entry> = {
+  core: {
+    values: [
+      'OpcodeError',
+      'createResilience',
+      'currentAttempt',
+      'getDefaultResilience',
+      'isOpcodeError',
+      'isStale',
+      'loadResilience',
+      'setDefaultResilience',
+      'toOpcodeError',
+    ],
+    types: [
+      'AttemptContext',
+      'AttemptRecord',
+      'BreakerControl',
+      'CallContext',
+      'CallMetrics',
+      'CheckResult',
+      'ErrorCategory',
+      'ErrorCode',
+      'ExecuteOptions',
+      'Handlers',
+      'LoadOptions',
+      'Logger',
+      'MetricsSnapshot',
+      'OpcodeErrorOptions',
+      'PluginOptions',
+      'Policy',
+      'PolicyConfig',
+      'Resilience',
+      'ResilienceConfig',
+      'ResilienceEvents',
+      'ResilienceOptions',
+    ],
+    peers: [],
+  },
+  express: {
+    values: ['errorHandler', 'releaseIdempotencyKey', 'resilienceMiddleware', 'resilientHandler'],
+    types: ['ErrorHandlerOptions'],
+    peers: ['express'],
+  },
+  koa: {
+    values: ['errorHandler', 'releaseIdempotencyKey', 'resilienceMiddleware', 'resilientHandler'],
+    types: ['ErrorHandlerOptions'],
+    peers: ['koa'],
+  },
+  axios: {
+    values: ['wrapAxios'],
+    types: ['RequestResilience', 'WrapAxiosOptions'],
+    peers: ['axios'],
+  },
+  fetch: {
+    values: ['wrapFetch'],
+    types: ['RequestResilience', 'ResilientFetch', 'WrapFetchOptions'],
+    peers: [],
+  },
+  decorators: {
+    values: ['Bulkhead', 'CircuitBreaker', 'Fallback', 'Idempotent', 'RateLimit', 'Resilient', 'Retry', 'Timeout'],
+    types: ['DecoratorOptions', 'FallbackFunction', 'ResilienceDecorator'],
+    peers: [],
+  },
+  redis: {
+    values: ['redisStore'],
+    types: ['RedisStoreOptions'],
+    peers: ['ioredis'],
+  },
+  workflow: {
+    values: ['createWorkflows', 'workflowApi'],
+    types: [
+      'Action',
+      'ActionContext',
+      'CleanupInstructions',
+      'ListOptions',
+      'PartialResult',
+      'Run',
+      'RunError',
+      'RunOperation',
+      'RunPage',
+      'RunStatus',
+      'RunStep',
+      'RunSummary',
+      'StartOptions',
+      'StepStatus',
+      'Workflows',
+      'WorkflowsOptions',
+    ],
+    peers: [],
+  },
+  telemetry: {
+    values: ['openTelemetry', 'prometheus'],
+    types: ['OpenTelemetryOptions', 'PrometheusRegistry'],
+    peers: ['@opentelemetry/api', 'prom-client'],
+  },
+  dashboard: {
+    values: ['dashboard'],
+    types: ['DashboardOptions'],
+    peers: [],
+  },
+};
+
+export const specifierOf = (entry: string) => (entry === 'core' ? 'opcode-resilience' : `opcode-resilience/${entry}`);
