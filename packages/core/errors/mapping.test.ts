@@ -128,6 +128,12 @@ describe('rules', () => {
     expect((await through('plain', httpFailure(402))).code).toBe('HTTP_CLIENT_ERROR');
   });
 
+  it('match the status that an error came with, not the one to answer with', async () => {
+    const mapped = toOpcodeError(Object.assign(httpFailure(402), { message: 'funds' }));
+    const bare = new OpcodeError('HTTP_CLIENT_ERROR', 'funds', { details: mapped.details, statusCode: 502 });
+    expect((await through('plain', bare)).code).toBe('DECLINED');
+  });
+
   it('may change the category alone', async () => {
     expect(await through('plain', coded('ECONNRESET'))).toMatchObject({
       code: 'CONNECTION_LOST',

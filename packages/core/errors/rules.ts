@@ -2,6 +2,7 @@ import { causeChain } from './cause-chain.js';
 import type { Thrown } from './classification.js';
 import type { ErrorCategory } from './codes.js';
 import { httpFailureOf } from './http-failure.js';
+import { isOpcodeError } from './opcode-error.js';
 
 /** One entry of `errors:`. Every condition that is present must hold; within a list, any value will do. */
 export interface ErrorRule {
@@ -42,7 +43,8 @@ function matches(match: ErrorRule['match'], thrown: Thrown, builtIn: BuiltInView
     if (!codes.some((code) => code.toUpperCase() === own || code.toUpperCase() === builtIn.code)) return false;
   }
   if (statuses?.length || statusClasses?.length) {
-    const status = httpFailureOf(thrown)?.status ?? builtIn.status;
+    // An OpcodeError's own `statusCode` is the one to answer with, not the one that it came with.
+    const status = (isOpcodeError(thrown) ? undefined : httpFailureOf(thrown)?.status) ?? builtIn.status;
     if (status === undefined) return false;
     if (!statuses?.includes(status) && !statusClasses?.includes(Math.floor(status / 100))) return false;
   }

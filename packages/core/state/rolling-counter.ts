@@ -23,6 +23,11 @@ export class RollingCounter {
     return this.#total;
   }
 
+  busiestTenth(now: number): number {
+    if (now >= this.#bucketEndsAt) this.#advance(now);
+    return Math.max(...this.#counts);
+  }
+
   #advance(now: number): void {
     // Aligned to the clock, so that counters with one window expire together.
     const endsAt = (Math.floor(now / this.#bucketMs) + 1) * this.#bucketMs;

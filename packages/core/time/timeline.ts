@@ -21,6 +21,8 @@ export class Timeline {
   readonly #alarms = new AlarmHeap();
   readonly #clockIsFake = globalThis.performance !== realPerformance;
   readonly #createdAt = realPerformance.now();
+  /** The timer is set once, after the last alarm that is due. */
+  #ringing = false;
   #offset = 0;
   #lastFakeReading = 0;
   #timer: NodeJS.Timeout | undefined;
@@ -48,6 +50,7 @@ export class Timeline {
     if (alarm.position >= 0) this.#alarms.remove(alarm);
     alarm.dueAt = dueAt;
     this.#alarms.add(alarm);
+    if (this.#ringing) return;
     if (dueAt < this.#timerDueAt) this.#setTimer(dueAt);
     else if (this.#keepsIdleTimer) this.#timer?.ref?.();
     else if (this.#timerDueAt > this.now()) this.#setTimer(this.#timerDueAt);
@@ -85,12 +88,14 @@ export class Timeline {
     const reached = Math.max(this.now(), this.#timerDueAt);
     this.#timer = undefined;
     this.#timerDueAt = Number.POSITIVE_INFINITY;
+    this.#ringing = true;
     try {
       for (let alarm = this.#alarms.soonest; alarm && alarm.dueAt <= reached; alarm = this.#alarms.soonest) {
         this.#alarms.remove(alarm);
         alarm.ring();
       }
     } finally {
+      this.#ringing = false;
       const next = this.#alarms.soonest;
       if (next) this.#setTimer(next.dueAt);
       else this.#clearTimer();

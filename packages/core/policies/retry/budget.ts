@@ -4,13 +4,16 @@ import type { TargetState } from '../../state/state-table.js';
 
 const WINDOW_MS = 10_000;
 
-/** Allows retries up to a share of the last 10 s of calls, plus a floor that saves up for one second at most. */
+/**
+ * Each call earns `ratio` of a retry, and the floor earns with time. Neither saves up more than a second's worth: what
+ * healthy times had saved would otherwise be spent at once, at the very start of an outage.
+ */
 export class RetryBudget implements TargetState {
   readonly idle = true;
   readonly pinned = false;
   readonly #settings: BudgetSettings;
   readonly #calls = new RollingCounter(WINDOW_MS);
-  readonly #retries = new RollingCounter(WINDOW_MS);
+  #earned = 0;
   #floorTokens = Number.POSITIVE_INFINITY;
   #refilledAt = 0;
 
@@ -20,21 +23,25 @@ export class RetryBudget implements TargetState {
 
   countCall(now: number): void {
     this.#calls.add(now);
+    this.#earned += this.#settings.ratio;
   }
 
   trySpend(now: number): boolean {
     const { ratio, minPerSecond } = this.#settings;
     if (minPerSecond > 0) {
-      const earned = (Math.max(now - this.#refilledAt, 0) / 1000) * minPerSecond;
-      this.#floorTokens = Math.min(this.#floorTokens + earned, Math.max(minPerSecond, 1));
+      const refill = (Math.max(now - this.#refilledAt, 0) / 1000) * minPerSecond;
+      this.#floorTokens = Math.min(this.#floorTokens + refill, Math.max(minPerSecond, 1));
       this.#refilledAt = now;
       if (this.#floorTokens >= 1) {
         this.#floorTokens--;
         return true;
       }
     }
-    if (this.#retries.total(now) + 1 > this.#calls.total(now) * ratio + 1e-9) return false;
-    this.#retries.add(now);
+    // Sparse traffic may still save up for one retry.
+    const savings = Math.min(Math.max(this.#calls.busiestTenth(now) * ratio, 1), this.#calls.total(now) * ratio);
+    this.#earned = Math.min(this.#earned, savings);
+    if (this.#earned < 1 - 1e-9) return false;
+    this.#earned--;
     return true;
   }
 }

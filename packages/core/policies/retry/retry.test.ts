@@ -203,6 +203,17 @@ describe('budget', () => {
     expect(named('retry_budget_exhausted')).toHaveLength(100 - retries);
   });
 
+  it('does not spend the savings of healthy times at the start of an outage', async () => {
+    const { start, named } = scenario({ retry: { backoff: 'none', budget: { ratio: '20%', minPerSecond: 0 } } });
+    for (let call = 0; call < 600; call++) {
+      start(call < 500 ? () => 'ok' : failing());
+      await advance(20);
+    }
+    // A fifth of the 100 calls in the outage, and of the 50 in one second before it.
+    expect(named('retry').length).toBeGreaterThanOrEqual(29);
+    expect(named('retry').length).toBeLessThanOrEqual(30);
+  });
+
   it('is kept for each target, and forgets old calls', async () => {
     const { run } = scenario({ retry: { maxAttempts: 2, budget: { ratio: '50%', minPerSecond: 0 } } });
     for (let call = 0; call < 10; call++) await run(() => 'ok', { key: 'a' });
