@@ -32,8 +32,8 @@ export class MiddlewareStage implements Stage {
     this.next = next;
   }
 
-  run(_guard: Guard, _attempt: AttemptHandle): void {
-    keepContextForBody(this.request);
+  run(guard: Guard, _attempt: AttemptHandle): void {
+    keepContextForBody(guard.exchange);
     this.next();
   }
 
@@ -97,7 +97,7 @@ export class HandlerStage extends MiddlewareStage {
     };
     // res.render and res.sendFile report their errors here.
     request.next = leave;
-    keepContextForBody(request);
+    keepContextForBody(exchange);
     const pending = invoke(() => this.#handler(request, response, leave), leave);
     if (pending) exchange.watch(pending, guard);
   }

@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type AttemptContext, afterInBackground, currentAttempt, factsOf, now, type Timer } from '../../core/index.js';
 import { isSafeMethod } from '../methods.js';
@@ -32,6 +33,8 @@ export class Exchange {
   /** Outermost first. */
   readonly guards: Guard[] = [];
   key: HeldKey | undefined;
+  /** The async context in which the request's events are emitted. */
+  bodyScope: AsyncResource | undefined;
   /** The error that is on its way to an error handler. It, not the status made from it, says what went wrong. */
   failure: Failure | undefined;
   /** How many promises of handlers are pending. */
@@ -49,8 +52,7 @@ export class Exchange {
 
   static of<Subject>(framework: Framework<Subject>, subject: Subject): Exchange {
     const request: Carrier = framework.requestOf(subject);
-    request[EXCHANGE] ??= new Exchange(framework, subject, request);
-    return request[EXCHANGE];
+    return request[EXCHANGE] ?? new Exchange(framework, subject, request);
   }
 
   private constructor(framework: Framework<unknown>, subject: unknown, request: IncomingMessage) {
@@ -60,14 +62,11 @@ export class Exchange {
     this.request = request;
     this.response = response;
     this.method = request.method ?? 'GET';
+    (request as Carrier)[EXCHANGE] = this;
 
-    // However a response is written, it begins here.
-    const writeHead = response.writeHead as Method;
-    (response as { writeHead: Method }).writeHead = (...args) => {
-      const result = writeHead.apply(response, args);
-      this.#begun(response.statusCode, false);
-      return result;
-    };
+    // However a response is written, it begins here. Bound, because V8 puts a function literal that is assigned to a
+    // property straight into the old generation, where it keeps the whole request alive until a full collection.
+    (response as { writeHead: Method }).writeHead = this.#writeHead.bind(this, response.writeHead as Method);
     if (response.destroyed) this.#closed();
     else response.on('close', () => this.#closed());
   }
@@ -172,6 +171,12 @@ export class Exchange {
 
   #cancelAll(): void {
     for (const guard of this.guards.toReversed()) guard.cancel();
+  }
+
+  #writeHead(original: Method, ...args: unknown[]): unknown {
+    const result = original.apply(this.response, args);
+    this.#begun(Number(args[0]), false);
+    return result;
   }
 
   #begun(status: number, late: boolean): void {

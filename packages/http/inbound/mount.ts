@@ -54,7 +54,7 @@ export class Mount<Subject> {
         outer.join(stage);
         return true;
       }
-      if (outer.running || outer.interrupted) return false;
+      if (outer.running || outer.interrupted || outer.holdsPermit) return false;
       plan = withoutRateLimit(plan);
     }
     for (const outer of exchange.guards) if (outer.plan.policyName === undefined) outer.stopTimeouts();

@@ -29,30 +29,9 @@ export class Recorder {
     this.#below = bodyMethodsOf(response);
 
     const methods = response as unknown as BodyMethods;
-    methods.writeHead = (...args) => {
-      const rest = absorbHeaders(response, args);
-      const head = this.#readHead(Number(args[0]));
-      const result = this.#below.writeHead.apply(response, rest);
-      this.#head ??= head;
-      return result;
-    };
-    methods.write = (...args) => {
-      const result = this.#below.write.apply(response, args);
-      if (!this.#ending) this.#add(args[0], args[1]);
-      return result;
-    };
-    methods.end = (...args) => {
-      // Some implementations of end call write.
-      this.#ending = true;
-      try {
-        const result = this.#below.end.apply(response, args);
-        this.#add(args[0], args[1]);
-        this.finish(Buffer.concat(this.#chunks), 'bytes');
-        return result;
-      } finally {
-        this.#ending = false;
-      }
-    };
+    methods.writeHead = this.#writeHead.bind(this);
+    methods.write = this.#write.bind(this);
+    methods.end = this.#end.bind(this);
   }
 
   get done(): boolean {
@@ -75,6 +54,33 @@ export class Recorder {
 
   abandon(): void {
     this.#report(undefined);
+  }
+
+  #writeHead(...args: unknown[]): unknown {
+    const rest = absorbHeaders(this.#response, args);
+    const head = this.#readHead(Number(args[0]));
+    const result = this.#below.writeHead.apply(this.#response, rest);
+    this.#head ??= head;
+    return result;
+  }
+
+  #write(...args: unknown[]): unknown {
+    const result = this.#below.write.apply(this.#response, args);
+    if (!this.#ending) this.#add(args[0], args[1]);
+    return result;
+  }
+
+  #end(...args: unknown[]): unknown {
+    // Some implementations of end call write.
+    this.#ending = true;
+    try {
+      const result = this.#below.end.apply(this.#response, args);
+      this.#add(args[0], args[1]);
+      this.finish(Buffer.concat(this.#chunks), 'bytes');
+      return result;
+    } finally {
+      this.#ending = false;
+    }
   }
 
   #readHead(status: number): Pick<Answer, 'status' | 'headers'> {

@@ -50,8 +50,8 @@ export function isFault(error: OpcodeError): boolean {
 export function logFault(request: IncomingMessage, error: OpcodeError, resilience?: Resilience): void {
   if (!isFault(error)) return;
   const exchange = Exchange.find(request);
-  // An abandoned handler is expected to fail with the reason of its signal.
-  if (exchange?.late && error.code === 'TIMEOUT_ERROR') return;
+  // The policy has logged its timeout, and the handler is expected to fail with that same error.
+  if (exchange?.diverted && error.code === 'TIMEOUT_ERROR') return;
   const plan = exchange?.guards.at(-1)?.plan;
   const fields = { event: 'request_failed', policy: plan?.policyName, target: plan?.target, code: error.code };
   const stack = shortStack(error).stack;

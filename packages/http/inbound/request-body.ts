@@ -2,15 +2,16 @@ import { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
 import { OpcodeError } from '../../core/index.js';
+import type { Exchange } from './exchange.js';
 import type { Method } from './reroute.js';
 
 const MAX_BUFFERED_MIB = 10;
 
-const BODY_SCOPE = Symbol('body scope');
 
 export function hasBody(request: IncomingMessage): boolean {
-  const { headers, stream } = request as IncomingMessage & Partial<Pick<Http2ServerRequest, 'stream'>>;
-  if (stream?.endAfterHeaders !== undefined) return !stream.endAfterHeaders;
+  const { headers } = request;
+  // HTTP/2 needs neither header.
+  if (':method' in headers) return !(request as unknown as Http2ServerRequest).stream.endAfterHeaders;
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
 }
 
@@ -19,14 +20,17 @@ export function isBodyTaken(request: IncomingMessage): boolean {
 }
 
 /** A parser that calls `next` from an event of the request would otherwise go on in the socket's async context. */
-export function keepContextForBody(request: IncomingMessage & { [BODY_SCOPE]?: AsyncResource }): void {
-  if (!hasBody(request) || request.readableEnded) return;
-  const bound = BODY_SCOPE in request;
+export function keepContextForBody(exchange: Exchange): void {
+  const { request, method } = exchange;
+  if (method === 'GET' || !hasBody(request) || request.readableEnded) return;
+  const bound = exchange.bodyScope !== undefined;
   // The innermost policy's context replaces that of any before it.
-  request[BODY_SCOPE] = new AsyncResource('RequestBody');
-  if (bound) return;
-  const emit = request.emit as Method;
-  (request as { emit: Method }).emit = (...args) => request[BODY_SCOPE]?.runInAsyncScope(emit, request, ...args);
+  exchange.bodyScope = new AsyncResource('RequestBody');
+  if (!bound) (request as { emit: Method }).emit = emitInScope.bind(undefined, exchange, request.emit as Method);
+}
+
+function emitInScope({ bodyScope, request }: Exchange, emit: Method, ...args: unknown[]): unknown {
+  return bodyScope?.runInAsyncScope(emit, request, ...args);
 }
 
 /** Waits for the whole body, and leaves it in the stream for whoever reads it next. */
