@@ -480,6 +480,16 @@ describe('a call', () => {
     expect(await failureOf(new Stock().mapped())).toMatchObject({ code: 'RETRY_EXHAUSTED', cause: original });
   });
 
+  it('is neither repeated nor answered by a fallback with idempotent: false', async () => {
+    class Payments extends Counted {
+      @Retry({ policy: 'cushioned', idempotent: false }) async run() {
+        this.fail();
+      }
+    }
+    const payments = new Payments();
+    expect([(await failureOf(payments.run())).retryable, payments.calls]).toEqual([false, 1]);
+  });
+
   it('is not multiplied by a decorated caller', async () => {
     class Stock extends Counted {
       @Retry() async run() {

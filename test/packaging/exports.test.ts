@@ -18,9 +18,13 @@ function declarationsOf(file) {
   return ts.createProgram([file], options, host);
 }
 
-function* nodesOf(node) {
-  yield node;
-  for (const child of node.getChildren()) if (!ts.isJSDoc(child)) yield* nodesOf(child);
+/** The declarations under `node` that use `any`. */
+function usesOfAny(node, file, found = []) {
+  ts.forEachChild(node, (child) => {
+    if (child.kind === ts.SyntaxKind.AnyKeyword) found.push(node.getText(file));
+    usesOfAny(child, file, found);
+  });
+  return found;
 }
 
 it('has no entry point but those listed here', () => {
@@ -54,9 +58,7 @@ describe.each(Object.keys(entries))('%s', (name) => {
         .getSourceFiles()
         .filter((file) => file.fileName.startsWith(dist))
         .flatMap((file) => [
-          ...[...nodesOf(file)]
-            .filter((node) => node.kind === ts.SyntaxKind.AnyKeyword)
-            .map((node) => node.parent.getText()),
+          ...usesOfAny(file, file),
           ...ts
             .preProcessFile(file.text)
             .importedFiles.map((imported) => imported.fileName)
