@@ -53,7 +53,8 @@ async function measure(jobs) {
 
 const ratios = (values, baseline) => values.map((value, round) => value / baseline[round]);
 
-async function growth(store, run, stepSizes, runSizes) {
+/** `repeats` of the smaller job make it pay for collecting its garbage, as the larger one does. */
+async function growth(store, run, stepSizes, runSizes, repeats = 1) {
   const many = (size) => Promise.all(Array.from({ length: size }, () => run(`chain${STEPS_IN_A_RUN}`)));
   const kinds = [
     ['steps in a chain', stepSizes, (size) => run(`chain${size}`)],
@@ -62,14 +63,18 @@ async function growth(store, run, stepSizes, runSizes) {
   ];
   const rows = [];
   for (const [what, sizes, job] of kinds) {
-    const [small, large] = await measure(sizes.map((size) => () => job(size)));
+    const repeated = async () => {
+      for (let n = 0; n < repeats; n++) await job(sizes[0]);
+    };
+    const [totals, large] = await measure([repeated, () => job(sizes[1])]);
+    const small = totals.map((total) => total / repeats);
     rows.push({ store, what: `${sizes.map(count).join(' and ')} ${what}`, small, large, growth: ratios(large, small) });
   }
   return rows;
 }
 
 const memory = await open([500, 5000]);
-const rows = await growth('memory', memory.run, [500, 5000], [200, 2000]);
+const rows = await growth('memory', memory.run, [500, 5000], [200, 2000], 10);
 await memory.close();
 
 const server = fileURLToPath(new URL('../test/support/postgres-server.mjs', import.meta.url));

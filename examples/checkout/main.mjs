@@ -1,16 +1,13 @@
 // A checkout against real services on loopback. Runs live in memory; set CHECKOUT_DATABASE_URL to keep them in Postgres.
 import { randomUUID } from 'node:crypto';
-import { readFileSync } from 'node:fs';
-import { createResilience } from 'opcode-resilience';
+import { fileURLToPath } from 'node:url';
+import { loadResilience } from 'opcode-resilience';
 import { wrapFetch } from 'opcode-resilience/fetch';
 import { createWorkflows } from 'opcode-resilience/workflow';
-import { parse } from 'yaml';
 import { startServices } from './services.mjs';
 
 const services = await startServices();
-const config = parse(readFileSync(new URL('resilience.yaml', import.meta.url), 'utf8'));
-const store = { postgres: process.env.CHECKOUT_DATABASE_URL, prefix: 'checkout-example' };
-const resilience = createResilience({ ...config, store }, { logger: false });
+const resilience = loadResilience(fileURLToPath(new URL('resilience.yaml', import.meta.url)), { logger: false });
 const send = wrapFetch(fetch, { policy: 'service', resilience, throwHttpErrors: true });
 
 const post =

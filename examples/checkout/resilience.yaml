@@ -1,6 +1,11 @@
 # yaml-language-server: $schema=../../config/resilience.schema.json
 version: 1
 
+store:
+  # Unset, runs live in memory.
+  postgres: ${CHECKOUT_DATABASE_URL:-}
+  prefix: checkout-example
+
 policies:
   default:
     retry: { max_attempts: 3, delay: 100ms, jitter: 30% }

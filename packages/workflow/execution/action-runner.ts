@@ -15,12 +15,11 @@ import {
   toOpcodeError,
   wallNow,
 } from '../../core/index.js';
-import { deriveId } from '../ids.js';
 import type { Effect, Failed, Outcome } from '../interpreter/journal.js';
-import { copyOf, toStorable } from '../storable.js';
-import type { Action, ActionContext } from '../types.js';
+import { toStorable } from '../storable.js';
+import type { Action } from '../types.js';
 import { effectOf, provablyDidNotRun } from './effects.js';
-import { outputsOf } from './outputs.js';
+import { StepContext } from './step-context.js';
 import { toRunError } from './stored-error.js';
 import type { TaskContext } from './task-context.js';
 
@@ -58,7 +57,7 @@ export class ActionRunner {
       attempts = Math.max(attempts, handle.number);
       uncertain++;
       try {
-        return await this.#action(call.action)(actionContext(context, call, handle));
+        return await this.#action(call.action)(new StepContext(context, call, handle));
       } catch (thrown) {
         if (handle.settled) throw thrown;
         const error = mapError(thrown, policy.errors);
@@ -147,33 +146,4 @@ function resumption(
   const message = `The total timeout of ${totalMs} ms passed while no worker ran the step`;
   const error: OpcodeError = createError('TIMEOUT_ERROR', message, { details: { timeout_ms: totalMs } });
   throw Object.assign(error, { attempts: task.failedAttempts });
-}
-
-function actionContext({ run, task }: TaskContext, call: ActionCall, handle: AttemptHandle): ActionContext {
-  const { step } = task;
-  const undoing = task.kind === 'compensation';
-  const cause = undoing ? (step.error ?? run.error) : step.calledBy[0]?.error;
-  const generation = (undoing ? step.compensation : step)?.keyGeneration ?? 0;
-  let input: unknown;
-  let outputs: Record<string, unknown> | undefined;
-  return {
-    get input() {
-      input ??= copyOf(run.header.input);
-      return input;
-    },
-    get outputs() {
-      outputs ??= outputsOf(run, task.visibleOutputs);
-      return outputs;
-    },
-    get signal() {
-      return handle.context.signal;
-    },
-    params: copyOf(call.params),
-    lastError: cause && { code: cause.code, message: cause.message, stepId: cause.step_id },
-    attempt: handle.number,
-    heartbeat: () => handle.context.heartbeat(),
-    idempotencyKey: deriveId(run.header.id, step.definition.id, task.kind, generation),
-    runId: run.header.id,
-    stepId: step.definition.id,
-  };
 }
