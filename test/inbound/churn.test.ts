@@ -45,7 +45,10 @@ describe.each(kits)('$name', (kit) => {
       new Promise((resolve, reject) => {
         const headers = { plan: JSON.stringify(plan), ...(plan.key && { 'Idempotency-Key': plan.key }) };
         const outgoing = request(url + plan.path, { method: plan.method, headers, agent: false }, (response) =>
-          response.on('error', () => {}).resume().on('close', () => resolve(response.statusCode)),
+          response
+            .on('error', () => {})
+            .resume()
+            .on('close', () => resolve(response.statusCode)),
         );
         outgoing.on('error', plan.leaveAfterMs ? resolve : reject).end();
         if (plan.leaveAfterMs) outgoing.on('finish', () => setTimeout(() => outgoing.destroy(), plan.leaveAfterMs));

@@ -7,7 +7,6 @@ import type { Method } from './reroute.js';
 
 const MAX_BUFFERED_MIB = 10;
 
-
 export function hasBody(request: IncomingMessage): boolean {
   const { headers } = request;
   // HTTP/2 needs neither header.
