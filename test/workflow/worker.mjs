@@ -6,10 +6,10 @@ const { config, actions: names, service, name, dieAt } = JSON.parse(process.argv
 const reach = (point) => point === dieAt && process.kill(process.pid, 'SIGKILL');
 
 const call = (action) => async (context) => {
-  const { attempt, idempotencyKey, signal, outputs } = context;
+  const { attempt, idempotencyKey, signal, outputs, runId } = context;
   signal.addEventListener('abort', () => process.connected && process.send({ event: 'aborted', action }));
   reach(`before ${action}`);
-  const body = JSON.stringify({ action, attempt, idempotencyKey, outputs, worker: name });
+  const body = JSON.stringify({ action, attempt, idempotencyKey, outputs, runId, worker: name });
   const response = await fetch(service, { method: 'POST', body, signal });
   const answer = await response.json();
   if (!response.ok) throw Object.assign(new Error(`${action} failed`), { status: response.status });

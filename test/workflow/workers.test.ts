@@ -92,7 +92,8 @@ describe('workers that share a database', { timeout: 180_000 }, () => {
     old.child.kill('SIGCONT');
     expect(await old.call('get', id)).toEqual(run);
     expect(await old.call('run', 'flow')).toMatchObject({ status: 'completed' });
-    expect(fleet.calls.filter(({ outputs, action }) => action === 'b' && outputs.a === 'a by old')).toHaveLength(1);
+    const later = fleet.calls.filter(({ action, runId }) => action === 'b' && runId === id);
+    expect(new Set(later.map(({ outputs }) => outputs.a))).toEqual(new Set(['a by new']));
   });
 
   test('abort their steps when cut off from it, and go on when it is back', async () => {

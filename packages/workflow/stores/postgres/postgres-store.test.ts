@@ -59,6 +59,14 @@ test('a total timeout goes on counting while no worker runs', async () => {
   }
 });
 
+test('a run whose action a later version dropped fails with ACTION_UNAVAILABLE', async () => {
+  const first = await setUp(simple, { a: untilAborted });
+  const id = await first.workflows.start('flow');
+  await first.workflows.close();
+  const { error } = await (await setUp({})).workflows.wait(id);
+  expect(error).toMatchObject({ step_id: 'a', details: { last_code: 'ACTION_UNAVAILABLE' } });
+});
+
 test('says why it cannot open, without the password, and can then be opened', async () => {
   const url = postgres()
     .url.replace('postgres@', 'postgres:hunter2@')
