@@ -12,15 +12,26 @@ groups:
           sum by (job, policy) (increase(opcode_resilience_calls_total{outcome="error"}[5m]))
             / (job_policy:opcode_resilience_calls:increase5m >= 20)
 
-      # The error rate of the five minutes before, or 0 without one. It keeps its own value while the alert fires, so
+      # The error rate of the five minutes before, or -1 without one. It keeps its own value while the alert fires, so
       # that an outage that lasts does not become the new normal.
-      - record: job_policy:opcode_resilience_errors_per_call:usual
+      - record: job_policy:opcode_resilience_errors_per_call:before
         expr: |
           (
-            job_policy:opcode_resilience_errors_per_call:usual
+            job_policy:opcode_resilience_errors_per_call:before
               and on (job, policy) ALERTS{alertname="ResilienceErrorRateIncrease"}
           )
             or job_policy:opcode_resilience_errors_per_call:ratio5m offset 5m
+            or job_policy:opcode_resilience_errors_per_call:ratio5m * 0 - 1
+
+      # With nothing to compare with, permanent errors such as NOT_FOUND count as usual, up to half of all calls.
+      - record: job_policy:opcode_resilience_errors_per_call:usual
+        expr: |
+          job_policy:opcode_resilience_errors_per_call:before != -1
+            or clamp_max(
+              sum by (job, policy) (increase(opcode_resilience_errors_total{category="permanent",code!="CIRCUIT_OPEN"}[5m]))
+                / job_policy:opcode_resilience_calls:increase5m,
+              0.5
+            )
             or job_policy:opcode_resilience_errors_per_call:ratio5m * 0
 
       - alert: ResilienceErrorRateIncrease

@@ -1,4 +1,12 @@
-import { OpcodeError, type Resilience, redact, rejectUnknownOptions, runtimeOf, toOpcodeError } from '../core/index.js';
+import {
+  metricsOf,
+  OpcodeError,
+  type Resilience,
+  redact,
+  rejectUnknownOptions,
+  runtimeOf,
+  toOpcodeError,
+} from '../core/index.js';
 import { type AuthorizeRequest, type Mountable, type MountOptions, mount, type Route } from '../http/mount/index.js';
 import { breakerRoutes, breakersView } from './breakers.js';
 import { configView } from './config-view.js';
@@ -40,13 +48,13 @@ export function dashboard<Request = AuthorizeRequest>(
   const failures = new RecentFailures();
 
   function stateView(filter: string) {
-    const { total, policies, alerts } = runtime.metrics.snapshot();
+    const readings = [...runtime.metrics.readings().values()].flatMap((byTarget) => [...byTarget.values()]);
     return {
       processId: process.pid,
-      total,
-      alerts,
+      total: metricsOf(readings),
+      alerts: runtime.metrics.alerts(),
       history: runtime.metrics.history(),
-      targets: targetsView(policies, filter),
+      targets: targetsView(readings, filter),
       breakers: breakersView(resilience, filter),
       failures: failures.view(filter),
       configVersion: configView(runtime.config).version,

@@ -1,14 +1,17 @@
-import type { CallMetrics, MetricsSnapshot } from '../core/index.js';
+import { metricsOf, type TargetReading } from '../core/index.js';
 import { byName, MAX_ROWS, matchesFilter } from './filter.js';
 
-/** Those that are failing now come first, and idle ones last. */
-export function targetsView(policies: MetricsSnapshot['policies'], filter: string) {
-  const idle = ({ lastMinute }: CallMetrics): number => Number(lastMinute.calls === 0);
-  const all = Object.entries(policies)
-    .flatMap(([policy, { targets }]) =>
-      Object.entries(targets).map(([target, metrics]) => ({ policy, target, ...metrics })),
-    )
-    .filter(({ policy, target, calls }) => calls > 0 && matchesFilter(filter, policy, target))
-    .sort((a, b) => b.errorsPerMinute - a.errorsPerMinute || idle(a) - idle(b) || byName(a, b));
-  return { count: all.length, rows: all.slice(0, MAX_ROWS) };
+/** Those that are failing now come first, and idle ones last. Only the rows that are shown get their figures. */
+export function targetsView(readings: readonly TargetReading[], filter: string) {
+  const idle = ({ recentCalls }: { recentCalls: number }): number => Number(recentCalls === 0);
+  const all = readings
+    .filter(({ series }) => matchesFilter(filter, series.policy, series.target))
+    .map((reading) => ({ reading, ...reading.activity() }))
+    .filter(({ calls }) => calls > 0)
+    .sort((a, b) => b.recentErrors - a.recentErrors || idle(a) - idle(b) || byName(a.reading.series, b.reading.series));
+  const rows = all.slice(0, MAX_ROWS).map(({ reading }) => {
+    const { policy, target } = reading.series;
+    return { policy, target, ...metricsOf([reading]) };
+  });
+  return { count: all.length, rows };
 }

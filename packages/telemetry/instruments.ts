@@ -1,4 +1,4 @@
-import type { Metrics, Summary } from '../core/index.js';
+import type { Metrics, TargetReading } from '../core/index.js';
 
 export type LabelName = 'policy' | 'target' | 'outcome' | 'code' | 'category' | 'state' | 'alert';
 export type Labels = Partial<Record<LabelName, string>>;
@@ -20,7 +20,7 @@ export interface Instrument extends Description {
 }
 
 export interface Reading {
-  readonly summaries: ReturnType<Metrics['summaries']>;
+  readonly targets: ReturnType<Metrics['readings']>;
   readonly alerts: ReturnType<Metrics['alerts']>;
 }
 
@@ -43,7 +43,7 @@ export const INSTRUMENTS: readonly Instrument[] = [
     help: 'Calls that ended.',
     kind: 'counter',
     unit: '{call}',
-    ...forEachSeries(['outcome'], ({ lifetime, counters }) => [
+    ...forEachSeries(['outcome'], ({ lifetime, series: { counters } }) => [
       [{ outcome: 'success' }, lifetime.calls - lifetime.errors - counters.cancelled],
       [{ outcome: 'error' }, lifetime.errors],
       [{ outcome: 'cancelled' }, counters.cancelled],
@@ -61,14 +61,14 @@ export const INSTRUMENTS: readonly Instrument[] = [
     help: 'Attempts after the first of their call.',
     kind: 'counter',
     unit: '{attempt}',
-    ...forEachSeries([], ({ counters }) => [[{}, counters.retries]]),
+    ...forEachSeries([], ({ series: { counters } }) => [[{}, counters.retries]]),
   },
   {
     name: 'retried_calls',
     help: 'Calls that ended after more than one attempt.',
     kind: 'counter',
     unit: '{call}',
-    ...forEachSeries(['outcome'], ({ counters }) => [
+    ...forEachSeries(['outcome'], ({ series: { counters } }) => [
       [{ outcome: 'success' }, counters.retrySuccesses],
       [{ outcome: 'error' }, counters.retriedCalls - counters.retrySuccesses],
     ]),
@@ -85,14 +85,14 @@ export const INSTRUMENTS: readonly Instrument[] = [
     help: 'Calls that a fallback answered.',
     kind: 'counter',
     unit: '{call}',
-    ...forEachSeries([], ({ counters }) => [[{}, counters.fallbacks]]),
+    ...forEachSeries([], ({ series: { counters } }) => [[{}, counters.fallbacks]]),
   },
   {
     name: 'rejections',
     help: 'Calls refused by a breaker, a bulkhead, a rate limit or an idempotency check.',
     kind: 'counter',
     unit: '{call}',
-    ...forEachSeries([], ({ counters }) => [[{}, counters.rejections]]),
+    ...forEachSeries([], ({ series: { counters } }) => [[{}, counters.rejections]]),
   },
   {
     name: 'circuit_breakers',
@@ -110,8 +110,8 @@ export const INSTRUMENTS: readonly Instrument[] = [
     kind: 'count',
     unit: '{alert}',
     labels: ['policy', 'alert'],
-    *samples({ summaries, alerts }) {
-      for (const policy of summaries.keys()) {
+    *samples({ targets, alerts }) {
+      for (const policy of targets.keys()) {
         for (const alert of ALERT_NAMES) {
           yield [
             { policy, alert },
@@ -124,19 +124,19 @@ export const INSTRUMENTS: readonly Instrument[] = [
 ];
 
 export function read(metrics: Metrics): Reading {
-  return { summaries: metrics.summaries(), alerts: metrics.alerts() };
+  return { targets: metrics.readings(), alerts: metrics.alerts() };
 }
 
 function forEachSeries(
   ownLabels: readonly LabelName[],
-  samplesOf: (summary: Summary) => Sample[],
+  samplesOf: (reading: TargetReading) => Sample[],
 ): Pick<Instrument, 'labels' | 'samples'> {
   return {
     labels: ['policy', 'target', ...ownLabels],
-    *samples({ summaries }) {
-      for (const [policy, byTarget] of summaries) {
-        for (const [target, summary] of byTarget) {
-          for (const [labels, value] of samplesOf(summary)) yield [{ policy, target, ...labels }, value];
+    *samples({ targets }) {
+      for (const [policy, byTarget] of targets) {
+        for (const [target, reading] of byTarget) {
+          for (const [labels, value] of samplesOf(reading)) yield [{ policy, target, ...labels }, value];
         }
       }
     },

@@ -86,10 +86,14 @@ it('gives every series that the shipped rules read, and they use the default lim
   const output = await lines();
 
   const selectors = [...expressions.matchAll(/(?<![:\w])(opcode_resilience_\w+)(?:\{(.*?)\})?/g)];
-  expect(selectors).toHaveLength(4);
+  expect(selectors).toHaveLength(5);
   for (const [, name, labels = ''] of selectors) {
     expect(
-      output.some((line) => line.startsWith(`${name}{`) && line.includes(labels)),
+      output.some(
+        (line) =>
+          line.startsWith(`${name}{`) &&
+          labels.split(',').every((label) => label.includes('!=') || line.includes(label)),
+      ),
       name,
     ).toBe(true);
   }

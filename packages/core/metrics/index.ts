@@ -1,4 +1,5 @@
 export type { AlertEvent, AlertName } from './alert-events.js';
 export { type HistoryPoint, Metrics } from './metrics.js';
 export type { CallMetrics, LatencyMetrics, MetricsSnapshot, PeriodMetrics, PolicyMetrics } from './snapshot.js';
-export type { Summary } from './summary.js';
+export { metricsOf } from './summary.js';
+export type { TargetReading } from './target-reading.js';

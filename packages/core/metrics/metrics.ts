@@ -7,9 +7,10 @@ import { ErrorKinds, MAX_POLICIES, MAX_SERIES, OVERFLOW_LABEL, shortLabel } from
 import { PolicyAlerts } from './policy-alerts.js';
 import { PolicySeries } from './policy-series.js';
 import { RollingWindow } from './rolling-window.js';
-import type { CallObserver, SharedRecords } from './series.js';
+import type { CallObserver, Series, SharedRecords } from './series.js';
 import type { LatencyMetrics, MetricsSnapshot, PolicyMetrics } from './snapshot.js';
 import { latencyOf, Summary } from './summary.js';
+import { TargetReading } from './target-reading.js';
 
 const HISTORY_STEP_MS = 2000;
 const HISTORY_STEPS = 151;
@@ -55,35 +56,33 @@ export class Metrics {
   }
 
   snapshot(): MetricsSnapshot {
-    const total = new Summary();
+    const [total, ofPolicy, ofTarget] = [new Summary(), new Summary(), new Summary()];
     const policies: [string, PolicyMetrics][] = [];
-    for (const [name, summaries] of this.summaries()) {
-      const sum = new Summary();
-      for (const summary of summaries.values()) sum.add(summary);
-      total.add(sum);
-      const targets = Object.fromEntries([...summaries].map(([target, summary]) => [target, summary.toMetrics()]));
-      policies.push([name, { ...sum.toMetrics(), targets }]);
+    for (const [name, readings] of this.readings()) {
+      const targets = [...readings].map(([target, reading]) => {
+        ofPolicy.add(ofTarget.addTarget(reading));
+        return [target, ofTarget.take()];
+      });
+      total.add(ofPolicy);
+      policies.push([name, { ...ofPolicy.take(), targets: Object.fromEntries(targets) }]);
     }
-    return { total: total.toMetrics(), policies: Object.fromEntries(policies), alerts: this.alerts() };
+    return { total: total.take(), policies: Object.fromEntries(policies), alerts: this.alerts() };
   }
 
   /** By policy, then by target. A policy that has had no call and has no breaker is left out. */
-  summaries(): Map<string, Map<string, Summary>> {
+  readings(): Map<string, Map<string, TargetReading>> {
     const at = now();
-    const byPolicy = new Map<string, Map<string, Summary>>();
-    const summaryOf = (policy: string, target: string): Summary => {
-      const byTarget = byPolicy.get(policy) ?? new Map<string, Summary>();
-      const summary = byTarget.get(target) ?? new Summary();
-      byPolicy.set(policy, byTarget.set(target, summary));
-      return summary;
+    const byPolicy = new Map<string, Map<string, TargetReading>>();
+    const readingOf = (series: Series): TargetReading => {
+      const byTarget = byPolicy.get(series.policy) ?? new Map<string, TargetReading>();
+      const reading = byTarget.get(series.target) ?? new TargetReading(series, at);
+      byPolicy.set(series.policy, byTarget.set(series.target, reading));
+      return reading;
     };
-    for (const { name, byTarget } of this.#policies.values()) {
-      for (const series of byTarget.values()) summaryOf(name, series.target).addSeries(series, at);
-    }
+    for (const { byTarget } of this.#policies.values()) for (const series of byTarget.values()) readingOf(series);
     for (const { policy, target, state } of this.#sources.breakers()) {
-      const owner = this.forPolicy(policy);
       // Through a series, so that the labels of breakers count toward the same bounds.
-      summaryOf(owner.name, owner.series(target).target).breakers[state]++;
+      readingOf(this.forPolicy(policy).series(target)).breakers[state]++;
     }
     return byPolicy;
   }

@@ -6,10 +6,10 @@ afterEach(() => vi.useRealTimers());
 
 const only = (rule) => ({ windowMs: 300_000, minCalls: 20, [rule]: DEFAULT_ALERTS[rule] });
 
-function traffic({ succeed, fail }, { minutes, errorsIn100 }) {
+function traffic({ succeed, fail }, { minutes, errorsIn100, code = 'NETWORK_ERROR' }) {
   for (let step = 0; step < minutes * 6; step++) {
     succeed(100 - errorsIn100);
-    fail(errorsIn100);
+    fail(errorsIn100, { code });
     vi.advanceTimersByTime(10_000);
   }
 }
@@ -29,6 +29,26 @@ describe('the error rate alert', () => {
       { level: 'error', fields: { event: 'alert', alert: 'error_rate_increase', policy: 'p' } },
       { level: 'info', fields: { event: 'alert_resolved' }, message: expect.stringContaining('resolved') },
     ]);
+  });
+
+  it('takes steady permanent errors for normal from the start, but not a rise in them', () => {
+    const subject = metricsUnderTest(DEFAULT_ALERTS);
+    traffic(subject, { minutes: 20, errorsIn100: 15, code: 'NOT_FOUND' });
+    expect(subject.announced).toEqual([]);
+    traffic(subject, { minutes: 5, errorsIn100: 40, code: 'NOT_FOUND' });
+    expect(subject.announced).toEqual(['+error_rate_increase']);
+  });
+
+  it.each([
+    ['NETWORK_ERROR', 15],
+    ['CIRCUIT_OPEN', 15],
+    ['AUTHENTICATION_FAILED', 100],
+  ])('fires for a service that starts into %s, and resolves into steady permanent errors', (code, errorsIn100) => {
+    const subject = metricsUnderTest(DEFAULT_ALERTS);
+    traffic(subject, { minutes: 20, errorsIn100, code });
+    expect(subject.announced).toEqual(['+error_rate_increase']);
+    traffic(subject, { minutes: 20, errorsIn100: 15, code: 'NOT_FOUND' });
+    expect(subject.announced).toEqual(['+error_rate_increase', '-error_rate_increase']);
   });
 
   it('waits for the minimum of calls, which a success may complete', () => {

@@ -1,4 +1,5 @@
 import type { AlertSettings } from '../config/resolved.js';
+import type { OpcodeError } from '../errors/opcode-error.js';
 import type { EventBus } from '../events/event-bus.js';
 import { afterInBackground, now, type Timer, wallNow } from '../time/clock.js';
 import type { AlertEvent } from './alert-events.js';
@@ -25,7 +26,7 @@ export class PolicyAlerts {
   /** There are too few calls to judge, so even a healthy one may complete the minimum. */
   #awaitsMinimum = false;
   /** Held while its alert fires: an outage that lasts must not become the new normal. */
-  #usualErrorRate = 0;
+  #errorRateBefore: number | undefined;
   #timer: Timer | undefined;
 
   constructor(policy: string, settings: AlertSettings, events: EventBus) {
@@ -47,8 +48,7 @@ export class PolicyAlerts {
   configure(settings: AlertSettings): void {
     if (settings.windowMs !== this.#settings.windowMs) this.#window = windowFor(settings);
     else if (settings.p99LatencyMs !== this.#settings.p99LatencyMs) {
-      for (const tally of this.#window.everything())
-        tally?.recountSlow(settings.p99LatencyMs ?? Number.POSITIVE_INFINITY);
+      this.#window.forEach(now(), (tally) => tally.recountSlow(settings.p99LatencyMs ?? Number.POSITIVE_INFINITY));
     }
     this.#settings = settings;
     this.#slowMs = settings.p99LatencyMs ?? Number.POSITIVE_INFINITY;
@@ -59,21 +59,22 @@ export class PolicyAlerts {
     const window = this.#window;
     if (at < window.stepEndsAt && durationMs <= this.#slowMs && !this.#awaitsMinimum) {
       window.tallyAt(at).addCall(durationMs, bucket);
-    } else this.record(at, durationMs, bucket, false, false);
+    } else this.record(at, durationMs, bucket, undefined, false);
   }
 
-  record(at: number, durationMs: number, bucket: number, failed: boolean, exhausted: boolean): void {
+  record(at: number, durationMs: number, bucket: number, error: OpcodeError | undefined, exhausted: boolean): void {
     const isNewStep = at >= this.#window.stepEndsAt;
     const tally = this.#window.tallyAt(at);
     tally.addCall(durationMs, bucket);
-    if (failed) tally.errors++;
+    if (error) tally.errors++;
+    if (error?.category === 'permanent' && error.code !== 'CIRCUIT_OPEN') tally.permanent++;
     if (exhausted) tally.exhausted++;
     if (durationMs > this.#slowMs) tally.slow++;
 
     if (isNewStep) this.#review(at);
     else if (this.#awaitsMinimum) this.#raise(at, ALL_RULES);
     else {
-      if (failed) this.#raise(at, FAILURE_RULES);
+      if (error) this.#raise(at, FAILURE_RULES);
       if (durationMs > this.#slowMs) this.#raise(at, LATENCY_RULES);
     }
   }
@@ -147,12 +148,11 @@ export class PolicyAlerts {
     const window = this.#window;
     if (!this.#firing.has(ERROR_RATE_RULE)) {
       const before = countsOf(window, at, STEPS);
-      this.#usualErrorRate =
-        before.errors > 0 && before.calls >= this.#settings.minCalls ? before.errors / before.calls : 0;
+      this.#errorRateBefore = before.calls >= this.#settings.minCalls ? before.errors / before.calls : undefined;
     }
-    const { calls, errors, exhausted } = countsOf(window, at, 0);
+    const { calls, errors, permanent, exhausted } = countsOf(window, at, 0);
     const p99 = (): number => p99Of(sumOf(window.latest(at, STEPS)), this.#slowMs);
-    return { calls, errors, exhausted, usualErrorRate: this.#usualErrorRate, p99 };
+    return { calls, errors, permanent, exhausted, errorRateBefore: this.#errorRateBefore, p99 };
   }
 
   #describe(rule: AlertRule, value: number, threshold: number, calls: number, since: string): AlertEvent {
@@ -186,12 +186,13 @@ function p99Of(tally: Tally, limitMs: number): number {
 }
 
 function countsOf(window: RollingWindow, at: number, firstAge: number) {
-  const counts = { calls: 0, errors: 0, exhausted: 0 };
+  const counts = { calls: 0, errors: 0, permanent: 0, exhausted: 0 };
   for (let age = firstAge; age < firstAge + STEPS; age++) {
     const tally = window.stepBefore(at, age);
     if (tally === undefined) continue;
     counts.calls += tally.calls;
     counts.errors += tally.errors;
+    counts.permanent += tally.permanent;
     counts.exhausted += tally.exhausted;
   }
   return counts;

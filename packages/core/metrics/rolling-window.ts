@@ -37,9 +37,13 @@ export class RollingWindow {
     return Array.from({ length: steps }, (_, index) => this.stepBefore(at, steps - 1 - index));
   }
 
-  /** Whatever their age, with the retired ones. */
-  everything(): (Tally | undefined)[] {
-    return [this.#retired, ...this.#slots.map((slot) => slot?.tally)];
+  /** Visits every tally, the retired one too, and tells whether it is among the latest steps. */
+  forEach(at: number, visit: (tally: Tally, isRecent: boolean) => void): void {
+    const present = Math.floor(at / this.stepMs);
+    if (this.#retired) visit(this.#retired, false);
+    for (const slot of this.#slots) {
+      if (slot) visit(slot.tally, slot.step <= present && present - slot.step < this.#slots.length);
+    }
   }
 
   #turn(at: number): Tally {

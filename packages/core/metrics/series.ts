@@ -81,7 +81,7 @@ export class Series implements SeriesRecorder, SeriesLabels {
     const overall = this.#shared.history.tallyAt(at);
     overall.addCall(durationMs, bucket);
     overall.errors++;
-    this.#owner.alerts?.record(at, durationMs, bucket, true, exhausted);
+    this.#owner.alerts?.record(at, durationMs, bucket, error, exhausted);
     this.#tellObservers(durationMs);
   }
 

@@ -1,50 +1,65 @@
 import type { BreakerState } from '../policies/circuit-breaker/status.js';
-import { Counters, type Series } from './series.js';
+import { Counters } from './series.js';
 import type { CallMetrics, LatencyMetrics, PeriodMetrics } from './snapshot.js';
 import { Tally } from './tally.js';
+import { noBreakers, type TargetReading } from './target-reading.js';
 
-/** Adds series and breakers up into the figures that users see. */
+const COUNTER_NAMES = Object.keys(new Counters()) as (keyof Counters)[];
+const BREAKER_STATES = Object.keys(noBreakers()) as BreakerState[];
+
+/** Adds targets up into the figures that users see. */
 export class Summary {
-  readonly counters = new Counters();
-  readonly breakers: Record<BreakerState, number> = { closed: 0, open: 0, 'half-open': 0 };
-  readonly lifetime = new Tally();
-  readonly lastMinute = new Tally();
+  #counters = new Counters();
+  #breakers = noBreakers();
+  readonly #earlier = new Tally();
+  readonly #lastMinute = new Tally();
 
-  addSeries(series: Series, at: number): this {
-    this.#addCounters(series.counters);
-    for (const tally of series.lastMinute.everything()) if (tally) this.lifetime.merge(tally);
-    for (const tally of series.lastMinute.latest(at)) if (tally) this.lastMinute.merge(tally);
+  addTarget({ series, breakers, at }: TargetReading): this {
+    this.#addCounters(series.counters, breakers);
+    series.lastMinute.forEach(at, (tally, isRecent) => (isRecent ? this.#lastMinute : this.#earlier).merge(tally));
     return this;
   }
 
   add(other: Summary): this {
-    this.#addCounters(other.counters);
-    this.lifetime.merge(other.lifetime);
-    this.lastMinute.merge(other.lastMinute);
-    for (const state of ['closed', 'open', 'half-open'] as const) this.breakers[state] += other.breakers[state];
+    this.#addCounters(other.#counters, other.#breakers);
+    this.#earlier.merge(other.#earlier);
+    this.#lastMinute.merge(other.#lastMinute);
     return this;
   }
 
-  toMetrics(): CallMetrics {
+  /** Gives the figures and starts again from nothing, since histograms cost more to make than to clear. */
+  take(): CallMetrics {
     const { cancelled, retries, retriedCalls, retrySuccesses, retriesBeforeSuccess, fallbacks, rejections } =
-      this.counters;
-    return {
-      ...periodOf(this.lifetime),
-      lastMinute: periodOf(this.lastMinute),
-      errorsPerMinute: this.lastMinute.errors,
+      this.#counters;
+    const { closed, open, 'half-open': halfOpen } = this.#breakers;
+    const metrics = Object.assign(periodOf(this.#earlier.merge(this.#lastMinute)), {
+      lastMinute: periodOf(this.#lastMinute),
+      errorsPerMinute: this.#lastMinute.errors,
       cancelled,
       retries,
       retrySuccessRate: retriedCalls === 0 ? null : retrySuccesses / retriedCalls,
       meanRetriesUntilSuccess: retrySuccesses === 0 ? null : retriesBeforeSuccess / retrySuccesses,
       fallbacks,
       rejections,
-      breakers: { closed: this.breakers.closed, open: this.breakers.open, halfOpen: this.breakers['half-open'] },
-    };
+      breakers: { closed, open, halfOpen },
+    });
+    this.#counters = new Counters();
+    this.#breakers = noBreakers();
+    this.#earlier.clear();
+    this.#lastMinute.clear();
+    return metrics;
   }
 
-  #addCounters(counters: Counters): void {
-    for (const name of Object.keys(counters) as (keyof Counters)[]) this.counters[name] += counters[name];
+  #addCounters(counters: Counters, breakers: Readonly<Record<BreakerState, number>>): void {
+    for (const name of COUNTER_NAMES) this.#counters[name] += counters[name];
+    for (const state of BREAKER_STATES) this.#breakers[state] += breakers[state];
   }
+}
+
+export function metricsOf(targets: Iterable<TargetReading>): CallMetrics {
+  const sum = new Summary();
+  for (const target of targets) sum.addTarget(target);
+  return sum.take();
 }
 
 export function latencyOf(tally: Tally): LatencyMetrics {

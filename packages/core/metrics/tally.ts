@@ -1,20 +1,19 @@
-import type { ErrorKind } from './labels.js';
+import { Counts } from './counts.js';
 import { BUCKET_COUNT, bucketOf, middleOf } from './latency-buckets.js';
 
-/** The calls of some span of time. */
-export class Tally {
-  calls = 0;
-  errors = 0;
-  exhausted = 0;
+/** The calls of some span of time, with how long they took. */
+export class Tally extends Counts {
+  /** For the error rate alert: errors that are an answer, such as NOT_FOUND, rather than a sign of trouble. */
+  permanent = 0;
   /** Calls over the latency alert's limit. */
   slow = 0;
   minMs = Number.POSITIVE_INFINITY;
   maxMs = Number.NEGATIVE_INFINITY;
-  errorsByKind: Map<ErrorKind, number> | undefined;
   readonly #buckets: Uint32Array | Float64Array;
 
   /** The default never overflows; a tally of a few seconds can do with half the memory. */
   constructor(Buckets: typeof Uint32Array | typeof Float64Array = Float64Array) {
+    super();
     this.#buckets = new Buckets(BUCKET_COUNT);
   }
 
@@ -25,29 +24,24 @@ export class Tally {
     if (durationMs > this.maxMs) this.maxMs = durationMs;
   }
 
-  addErrors(kind: ErrorKind, count: number): void {
-    this.errors += count;
-    this.errorsByKind ??= new Map();
-    this.errorsByKind.set(kind, (this.errorsByKind.get(kind) ?? 0) + count);
-  }
-
   merge(other: Tally): this {
     if (other.calls === 0) return this;
-    this.calls += other.calls;
-    this.exhausted += other.exhausted;
+    this.addCounts(other);
     this.slow += other.slow;
     this.minMs = Math.min(this.minMs, other.minMs);
     this.maxMs = Math.max(this.maxMs, other.maxMs);
-    for (const [kind, count] of other.errorsByKind ?? []) this.addErrors(kind, count);
-    const [mine, theirs] = [this.#buckets, other.#buckets];
+    const mine = this.#buckets;
+    const theirs = other.#buckets;
     const last = bucketOf(other.maxMs);
-    for (let bucket = bucketOf(other.minMs); bucket <= last; bucket++)
-      (mine[bucket] as number) += theirs[bucket] as number;
+    for (let bucket = bucketOf(other.minMs); bucket <= last; bucket++) {
+      const count = theirs[bucket] as number;
+      if (count !== 0) (mine[bucket] as number) += count;
+    }
     return this;
   }
 
   clear(): void {
-    this.calls = this.errors = this.exhausted = this.slow = 0;
+    this.calls = this.errors = this.exhausted = this.permanent = this.slow = 0;
     this.minMs = Number.POSITIVE_INFINITY;
     this.maxMs = Number.NEGATIVE_INFINITY;
     this.errorsByKind = undefined;
