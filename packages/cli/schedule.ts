@@ -13,7 +13,7 @@ export interface PlannedAttempt {
 
 export interface Schedule {
   readonly maxAttempts: number | 'unlimited';
-  /** The first few. */
+  /** The first few, without those that the total timeout never lets start. */
   readonly attempts: readonly PlannedAttempt[];
   /** Sums over all attempts. */
   readonly shortestWaitsMs: number;
@@ -24,7 +24,7 @@ export interface Schedule {
   readonly worstCaseWithRetryAfterMs: number;
 }
 
-const LISTED_ATTEMPTS = 12;
+export const LISTED_ATTEMPTS = 12;
 /** More attempts than this are taken as endless. */
 const COUNTED_ATTEMPTS = 100_000;
 
@@ -37,6 +37,7 @@ function longestQueueing({ rateLimit, bulkhead }: ResolvedPolicy): number {
 /** What happens to a call whose every attempt fails at the last moment. Hedges only overlap attempts, so it bounds them too. */
 export function scheduleOf(policy: ResolvedPolicy): Schedule {
   const { timeout } = policy;
+  const { totalMs = Number.POSITIVE_INFINITY } = timeout;
   const retry = policy.hedge ? retrySettingsWhenHedged(policy, policy.hedge) : policy.retry;
   const maxAttempts = retry?.maxAttempts ?? 1;
   const isEndless = maxAttempts === 'unlimited' || maxAttempts > COUNTED_ATTEMPTS;
@@ -54,9 +55,10 @@ export function scheduleOf(policy: ResolvedPolicy): Schedule {
     shortestWaitsMs += shortestWaitMs;
     limitsMs += limitMs;
     endsByMs += longestWaitMs + queueing + limitMs;
-    if (attempt <= LISTED_ATTEMPTS) attempts.push({ attempt, shortestWaitMs, longestWaitMs, limitMs, endsByMs });
+    if (attempt <= LISTED_ATTEMPTS && shortestWaitsMs < totalMs) {
+      attempts.push({ attempt, shortestWaitMs, longestWaitMs, limitMs, endsByMs });
+    }
   }
-  const { totalMs = Number.POSITIVE_INFINITY } = timeout;
   const bounded = (ms: number): number => (isEndless ? totalMs : Math.min(ms, totalMs));
   return {
     maxAttempts,

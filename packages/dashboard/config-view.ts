@@ -1,4 +1,4 @@
-import { describeConfig, digest, type ResolvedConfig, redact } from '../core/index.js';
+import { describeConfig, digest, HIDDEN, type ResolvedConfig, redact } from '../core/index.js';
 
 type Json = Record<string, unknown>;
 
@@ -12,6 +12,7 @@ export interface ConfigView {
   readonly version: string;
   readonly bindings: readonly { kind: string; pattern: string; policy: string }[];
   readonly policies: readonly { name: string; sections: readonly Section[] }[];
+  readonly workflows: readonly { name: string; sections: readonly Section[] }[];
   readonly general: readonly Section[];
 }
 
@@ -25,14 +26,18 @@ export function configView(config: ResolvedConfig): ConfigView {
 }
 
 function describe(config: ResolvedConfig): ConfigView {
-  const { policies, routes, upstreams, methods, store, alerts } = describeConfig(config);
+  const { policies, routes, upstreams, methods, workflows, store, alerts } = describeConfig(config);
   const content = {
     bindings: Object.entries({ route: routes, upstream: upstreams, method: methods }).flatMap(([kind, bindings]) =>
-      Object.entries(bindings as Record<string, string>).map(([pattern, policy]) => ({ kind, pattern, policy })),
+      Object.entries(bindings).map(([pattern, policy]) => ({ kind, pattern, policy })),
     ),
-    policies: Object.entries(policies as Record<string, Json>).map(([name, policy]) => ({
+    policies: Object.entries(policies).map(([name, policy]) => ({
       name,
       sections: sectionsOf(policy),
+    })),
+    workflows: Object.entries(workflows).map(([name, { steps, ...workflow }]) => ({
+      name,
+      sections: [...sectionsOf(workflow), ...steps.map(({ id, ...step }) => sectionOf(String(id), step))],
     })),
     general: sectionsOf({ store, alerts }),
   };
@@ -44,16 +49,17 @@ function sectionsOf(settings: Json): Section[] {
   const sections = entries.filter(([, value]) => isObject(value));
   const switches = Object.fromEntries(entries.filter(([, value]) => !isObject(value)));
   return [...sections, ['switches', switches] as const]
-    .map(([name, section]) => ({
-      name,
-      settings: Object.entries(section as Json).map(([key, value]) => [key, textOf(`${name}.${key}`, value)] as const),
-    }))
+    .map(([name, section]) => sectionOf(name, section as Json))
     .filter((section) => section.settings.length > 0);
+}
+
+function sectionOf(name: string, section: Json): Section {
+  return { name, settings: Object.entries(section).map(([key, value]) => [key, textOf(`${name}.${key}`, value)]) };
 }
 
 function textOf(path: string, value: unknown): string {
   // It may hold anything, and in a config made in code nothing tells where that came from.
-  if (path === 'fallback.value') return '[hidden]';
+  if (path === 'fallback.value') return HIDDEN;
   if (Array.isArray(value)) return `[${value.map((item) => textOf('', item)).join(', ')}]`;
   if (!isObject(value)) return redact(String(value));
   const pairs = Object.entries(value).map(([key, item]) => `${key}: ${textOf('', item)}`);

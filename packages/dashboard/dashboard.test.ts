@@ -104,6 +104,9 @@ it('shows the resolved config without secrets', async () => {
       pay: { retry: { delay: 1500, jitter: '30%', retryOn: ['5xx'] }, fallback: { value: { key: 'hunter2' } } },
     },
     upstreams: { 'bank.example': 'pay' },
+    workflows: {
+      order: { steps: [{ id: 'charge', action: 'card.charge', policy: 'pay', params: { key: 'hunter2' } }] },
+    },
     store: { postgres: 'postgres://me:hunter2@127.0.0.1/db' },
   });
   const config = await read('config');
@@ -116,6 +119,13 @@ it('shows the resolved config without secrets', async () => {
     retry_on: '[5xx]',
   });
   expect(config.bindings).toEqual([{ kind: 'upstream', pattern: 'bank.example', policy: 'pay' }]);
+  expect(config.workflows[0].sections.at(-1)).toEqual({
+    name: 'charge',
+    settings: [
+      ['action', 'card.charge'],
+      ['policy', 'pay'],
+    ],
+  });
   expect(JSON.stringify(config)).not.toContain('hunter2');
 });
 

@@ -94,6 +94,12 @@ test.each([
   ['circuit_breaker: { shared: true }', ['no-effect']],
   ['bulkhead: { max_concurrent: 1, queue_timeout: 1s }', ['no-effect']],
   ['hedge: 1s, idempotent: false', ['no-effect']],
+  ['circuit_breaker: { min_calls: 5 }', ['no-effect']],
+  ['fallback: { value: 1, scope: caller }', ['no-effect']],
+  ['enabled: false, circuit_breaker: {}', ['no-effect']],
+  ['retry: { enabled: false }, circuit_breaker: {}', []],
+  ['<<: *good, retry_on: [all], do_not_retry_on: [TypeError]', ['unknown-code', 'unknown-code']],
+  ['<<: *good, retry_on: [deadlock], errors: { match: { code: 40P01 }, code: DEADLOCK }', []],
 ])('%s warns of %j', async (keys, rules) => {
   const yaml = `x-a: &good { jitter: 10%, budget: {} }\npolicies: { default: { ${keys} } }`;
   expect(await rulesOf(yaml, 'unused-policy')).toEqual(rules);
@@ -123,4 +129,30 @@ methods: { A.b: bound }
 workflows: { w: { steps: [{ id: a, action: a, policy: stepped }] } }`;
   const { warnings } = JSON.parse((await check(yaml, '--json')).stdout);
   expect(warnings).toMatchObject([{ rule: 'unused-policy', path: 'policies.lonely', line: 1 }]);
+});
+
+test("a step's own keys are checked, and what an heir causes is reported at the heir", async () => {
+  const yaml = `policies:
+  default: { jitter: 10%, budget: {}, timeout: { attempt: 1s, total: 7s } }
+  http-action: { extends: default, max_attempts: 4 }
+  crud-action: { extends: default, chaos: { error_rate: 5% } }
+workflows:
+  w:
+    steps:
+      - { id: a, action: a, retry: { retry_on: [NOT_FOUND] } }
+      - { id: b, action: b, timeout: 5s }
+      - { id: c, action: c, policy: crud-action, idempotent: true }`;
+  const { warnings } = JSON.parse((await check(yaml, '--json')).stdout);
+  expect(warnings.map(({ rule, path }) => [rule, path])).toEqual([
+    ['attempts-do-not-fit', 'policies.http-action'],
+    ['chaos', 'policies.crud-action.chaos'],
+    ['never-retried', 'workflows.w.steps[0].retry.retry_on'],
+    ['attempts-do-not-fit', 'workflows.w.steps[1]'],
+  ]);
+});
+
+test('the file may be named with --config, but only once', async () => {
+  const file = configFile('policies: { default: {} }');
+  expect(await runCli(['check', '--config', file])).toMatchObject({ status: 0, stdout: expect.stringContaining(file) });
+  expect((await runCli(['check', file, '--config', file])).status).toBe(2);
 });

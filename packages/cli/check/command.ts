@@ -7,6 +7,7 @@ import { RULES, type Warning } from './warning.js';
 import { findWarnings } from './warnings.js';
 
 interface Flags {
+  readonly config?: string;
   readonly strict?: boolean;
   readonly ignore?: readonly string[];
   readonly json?: boolean;
@@ -34,8 +35,9 @@ function inspect(file: string): { text: string; errors: readonly ConfigProblem[]
   }
 }
 
-function check(given: string | undefined, { strict, ignore = [], json }: Flags): void {
-  const file = chooseConfigFile(given);
+function check(given: string | undefined, { config, strict, ignore = [], json }: Flags, command: Command): void {
+  if (given !== undefined && config !== undefined) command.error('error: name the file only once');
+  const file = chooseConfigFile(given ?? config);
   const { text, errors, warnings: found } = inspect(file);
   const warnings = found.filter(({ rule }) => !ignore.includes(rule));
   const ok = errors.length === 0 && !(strict && warnings.length > 0);
@@ -56,6 +58,7 @@ export function registerCheck(program: Command): void {
     .command('check')
     .description('report the errors in a config, then what is probably a mistake')
     .argument('[file]', 'the config (default: the file that the library would load)')
+    .option('--config <file>', 'the same as [file], as in the other commands')
     .option('--strict', 'fail on warnings too')
     .option('--ignore <rules>', `leave out warnings, by rule, with commas: ${RULES.join(', ')}`, addRules)
     .option('--json', 'print the result as JSON')

@@ -6,6 +6,7 @@ export const RULES = [
   'no-budget',
   'breaker-never-trips',
   'never-retried',
+  'unknown-code',
   'shadowed-binding',
   'unused-policy',
   'send-key-on-default',

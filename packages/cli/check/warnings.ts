@@ -12,16 +12,33 @@ function unusedPolicies({ written, referencedPolicies }: LoadedConfig): Warning[
     .map((name) => warning('unused-policy', placeOf(policies, name), message));
 }
 
-/** In the order of the file. What several policies inherit from one line is reported once. */
+const identityOf = ({ line, column, message }: Warning): string => `${line}:${column} ${message}`;
+
+/** What several policies inherit from one line is reported once; what only an heir's own keys cause, at the heir. */
+function warningsOfPolicies(loaded: LoadedConfig): Warning[] {
+  const named = [...loaded.config.policies].map(([name, policy]) => ({ policy, origins: loaded.originsOf(name) }));
+  const subjects = [...named, ...loaded.stepPolicies()];
+  const rules = [...new Set(subjects.map(({ policy }) => policy.errors))].flat();
+  const file = {
+    mentionsStore: loaded.written.store !== undefined,
+    declaredCodes: new Set(rules.flatMap(({ code }) => code?.toUpperCase() ?? [])),
+  };
+  const distinct = new Map<string, Warning>();
+  for (const subject of subjects) {
+    const owner = subject.origins.get('');
+    for (const found of policyWarnings({ ...subject, ...file })) {
+      const isOwn = owner?.line === undefined || found.path.startsWith(`${owner.path}.`);
+      if (isOwn) distinct.set(identityOf(found), found);
+      else if (!distinct.has(identityOf(found))) {
+        distinct.set(identityOf(found), warning(found.rule, owner, `with ${found.path}, ${found.message}`));
+      }
+    }
+  }
+  return [...distinct.values()];
+}
+
+/** In the order of the file. */
 export function findWarnings(loaded: LoadedConfig): Warning[] {
-  const mentionsStore = loaded.written.store !== undefined;
-  const all = [
-    ...[...loaded.config.policies].flatMap(([name, policy]) =>
-      policyWarnings({ policy, origins: loaded.originsOf(name), mentionsStore }),
-    ),
-    ...shadowedBindings(loaded),
-    ...unusedPolicies(loaded),
-  ];
-  const distinct = new Map(all.map((found) => [`${found.line}:${found.column} ${found.message}`, found]));
-  return [...distinct.values()].sort((a, b) => (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0));
+  const all = [...warningsOfPolicies(loaded), ...shadowedBindings(loaded), ...unusedPolicies(loaded)];
+  return all.sort((a, b) => (a.line ?? 0) - (b.line ?? 0) || (a.column ?? 0) - (b.column ?? 0));
 }

@@ -87,3 +87,26 @@ test('an unknown policy fails with advice', async () => {
   });
   expect(await explained(YAML, 'apj')).toMatchObject({ error: { code: 'CONFIG_ERROR' } });
 });
+
+test('a slip in the subject is not taken for an unbound call', async () => {
+  expect((await explained(YAML, 'GTE /products/7')).error.message).toContain('did you mean "GET"');
+  expect((await explained(YAML, 'ftp://eu.api.test/a')).error.message).toContain('not a valid URL');
+  expect((await explained(YAML, 'stock.reserve')).notes[0]).toContain('did you mean "Stock.reserve"');
+});
+
+test('a host without a dot is found, also behind a variable', async () => {
+  vi.stubEnv('EXPLAINED_HOST', 'inventory');
+  const { kind, binding } = await explained('upstreams: { "${EXPLAINED_HOST}": default }', 'inventory');
+  expect([kind, binding.line]).toEqual(['upstream', 1]);
+});
+
+test('attempts that the total timeout never lets start are not scheduled', async () => {
+  const { stdout } = await explain(policyWith('max_attempts: 5, delay: 10s, timeout: { total: 15s }'), 'p');
+  expect(stdout).toContain('attempt 3 never starts');
+});
+
+test("a fallback's value from a variable is not printed", async () => {
+  vi.stubEnv('EXPLAINED_TOKEN', 'hunter2');
+  const { settings } = await explained(policyWith('fallback: { value: { token: "${EXPLAINED_TOKEN}" } }'), 'p');
+  expect(settings.fallback.value).toBe('[hidden]');
+});

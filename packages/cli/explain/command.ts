@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { describePolicy, type LoadedConfig, nest, placeOf, type ResolvedPolicy } from '../../core/index.js';
+import { describePolicy, HIDDEN, type LoadedConfig, nest, placeOf, type ResolvedPolicy } from '../../core/index.js';
 import { loadChosenConfig } from '../config-file.js';
 import { print, printJson } from '../output.js';
 import { scheduleOf } from '../schedule.js';
@@ -12,7 +12,8 @@ function explainValues(loaded: LoadedConfig, policy: ResolvedPolicy): ExplainedV
     let origin = origins.get(path);
     if (path === 'errors') origin ??= placeOf(loaded.written, 'errors');
     if (path === 'timeout.attemptMs' && value === false) origin = origins.get('timeout') ?? origin;
-    return { key, value, origin };
+    // The output may end up in a CI log, and this is the one setting that can hold any text.
+    return { key, value: path === 'fallback.value' && origin?.variables ? HIDDEN : value, origin };
   });
 }
 

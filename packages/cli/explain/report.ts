@@ -1,6 +1,6 @@
 import { type DescribedValue, formatDuration, formatPlace, type Place } from '../../core/index.js';
 import { paint, printable, table } from '../output.js';
-import type { PlannedAttempt, Schedule } from '../schedule.js';
+import { LISTED_ATTEMPTS, type PlannedAttempt, type Schedule } from '../schedule.js';
 import type { Subject } from './subject.js';
 
 export interface ExplainedValue extends Pick<DescribedValue, 'key' | 'value'> {
@@ -39,7 +39,9 @@ function scheduleLines({ policy }: Subject, schedule: Schedule): string[] {
     planned.endsByMs > totalMs ? `${time(totalMs)}, the total timeout` : time(planned.endsByMs),
   ]);
   const lines = table([['attempt', 'wait before', 'may take', 'over by'], ...rows], (row) => (row ? undefined : 'dim'));
-  if (maxAttempts === 'unlimited') lines.push('and so on, until the total timeout');
+  if (attempts.length < LISTED_ATTEMPTS && attempts.length !== maxAttempts) {
+    lines.push(`attempt ${attempts.length + 1} never starts: the waits before it would pass the total timeout`);
+  } else if (maxAttempts === 'unlimited') lines.push('and so on, until the total timeout');
   else if (maxAttempts > attempts.length) lines.push(`and so on, to attempt ${maxAttempts}`);
   if (policy.hedge)
     lines.push(`A hedge starts the next attempt after ${time(policy.hedge.delayMs)}, so attempts may overlap.`);

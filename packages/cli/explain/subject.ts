@@ -1,3 +1,4 @@
+import { METHODS } from 'node:http';
 import {
   didYouMean,
   type LoadedConfig,
@@ -53,8 +54,10 @@ function routeSubject(loaded: LoadedConfig, method: string, url: string): Subjec
 }
 
 function upstreamSubject({ config, written }: LoadedConfig, method: string, address: string): Subject {
-  const url = /^https?:/i.test(address) ? address : `https://${address}`;
-  if (!URL.canParse(url)) throw new OpcodeError('VALIDATION_ERROR', 'That is not a valid URL.');
+  const url = /^[a-z]+:\/\//i.test(address) ? address : `https://${address}`;
+  if (!/^https?:/i.test(url) || !URL.canParse(url)) {
+    throw new OpcodeError('VALIDATION_ERROR', 'That is not a valid URL for HTTP or HTTPS.');
+  }
   const binding = matchUpstream(config.upstreams, method, new URL(url));
   const policy = policyNamed(config, binding?.policy ?? 'default');
   const notes = repeatNotes(method, policy, 'upstream');
@@ -73,15 +76,25 @@ function methodSubject({ config, written }: LoadedConfig, name: string): Subject
   return { kind: 'method', policy, notes };
 }
 
+function readMethod(word = 'GET'): string {
+  const method = word.toUpperCase();
+  if (METHODS.includes(method)) return method;
+  throw new OpcodeError('VALIDATION_ERROR', `${method} is not an HTTP method${didYouMean(method, METHODS) || '.'}`);
+}
+
 /** A policy's name comes first; then a request, with or without its method; then `Class.method`; then a bare host. */
 export function findSubject(loaded: LoadedConfig, text: string): Subject {
   const { config } = loaded;
-  if (!config.policies.has(text)) {
-    const [, method = 'GET', target] = REQUEST.exec(text) ?? [];
-    if (target) return (target.startsWith('/') ? routeSubject : upstreamSubject)(loaded, method.toUpperCase(), target);
-    if (config.methods.has(text) || /^[\p{Lu}_$][^\s.]*\.[^\s.]+$/u.test(text)) return methodSubject(loaded, text);
-    const [, hostMethod = 'GET', host] = /^(?:([a-z]+)\s+)?([\w-]+(?:\.[\w-]+)+|localhost)$/i.exec(text) ?? [];
-    if (host) return upstreamSubject(loaded, hostMethod.toUpperCase(), host);
-  }
-  return { kind: 'policy', policy: policyNamed(config, text), notes: [] };
+  const asPolicy = (): Subject => ({ kind: 'policy', policy: policyNamed(config, text), notes: [] });
+  if (config.policies.has(text)) return asPolicy();
+  const [, method, target] = REQUEST.exec(text) ?? [];
+  if (target) return (target.startsWith('/') ? routeSubject : upstreamSubject)(loaded, readMethod(method), target);
+  if (config.methods.has(text) || /^[\p{Lu}_$][^\s.]*\.[^\s.]+$/u.test(text)) return methodSubject(loaded, text);
+  const [, hostMethod, host = ''] = /^(?:([a-z]+)\s+)?([\w.-]+)$/i.exec(text) ?? [];
+  const isBound = config.upstreams.some((binding) => binding.host === host.toLowerCase());
+  if (!isBound && !hostMethod && !host.includes('.') && host !== 'localhost') return asPolicy();
+  const subject = upstreamSubject(loaded, readMethod(hostMethod), host);
+  // A word with a dot may as well be a slip for a method or a policy.
+  const advice = subject.binding ? '' : didYouMean(text, [...config.methods.keys(), ...config.policies.keys()]);
+  return advice ? { ...subject, notes: [`This was read as a host${advice}`, ...subject.notes] } : subject;
 }

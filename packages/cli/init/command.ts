@@ -1,19 +1,10 @@
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
-import { dirname, relative, resolve, sep } from 'node:path';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, relative, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { findConfigFile, OpcodeError } from '../../core/index.js';
 import { print, printable, printJson } from '../output.js';
+import { schemaPathFrom } from './schema-path.js';
 import { starterFile } from './starter.js';
-
-const SCHEMA_IN_PACKAGE = 'node_modules/opcode-resilience/config/resilience.schema.json';
-
-/** Prefers the project's own node_modules, since a package manager's real path may hold the version. */
-function schemaPathFrom(directory: string): string {
-  for (let at = directory; at !== dirname(at); at = dirname(at)) {
-    if (existsSync(resolve(at, SCHEMA_IN_PACKAGE))) return relative(directory, resolve(at, SCHEMA_IN_PACKAGE));
-  }
-  return relative(directory, resolve(SCHEMA_IN_PACKAGE));
-}
 
 const alreadyThere = (file: string): OpcodeError =>
   new OpcodeError('CONFLICT', `${file} exists already, and was left as it is.`);
@@ -31,7 +22,7 @@ function writeStarter(file: string): void {
   const directory = dirname(resolve(file));
   try {
     mkdirSync(directory, { recursive: true });
-    writeFileSync(file, starterFile(schemaPathFrom(directory).replaceAll(sep, '/')), { flag: 'wx' });
+    writeFileSync(file, starterFile(schemaPathFrom(directory)), { flag: 'wx' });
   } catch (cause) {
     const { code, syscall } = cause as NodeJS.ErrnoException;
     if (code === 'EEXIST' && syscall === 'open') throw alreadyThere(file);

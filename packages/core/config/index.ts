@@ -1,5 +1,6 @@
 export type * from './derived.js';
-export { type DescribedValue, describeConfig, describePolicy, nest } from './describe.js';
+export { describeConfig, HIDDEN } from './describe/config.js';
+export { type DescribedValue, describePolicy, nest } from './describe/policy.js';
 export { findConfigFile } from './find.js';
 export type * from './input.js';
 export { type ConfigOptions, type LoadedConfig, loadConfigFile, loadConfigText, resolveConfig } from './load.js';

@@ -33,6 +33,8 @@ export interface LoadedConfig {
   derive(policy: DerivedPolicy): ResolvedPolicy;
   /** Where each value of a policy was written, by its resolved path, such as `retry.delayMs`. The rest are defaults. */
   originsOf(policy: string): ReadonlyMap<string, Place>;
+  /** The policies of workflow steps, with their own overrides, and where each value was written. */
+  stepPolicies(): { policy: ResolvedPolicy; origins: ReadonlyMap<string, Place> }[];
 }
 
 function load(tree: TreeNode, file: string | undefined, options: ConfigOptions, problems: Problems): LoadedConfig {
@@ -49,6 +51,7 @@ function load(tree: TreeNode, file: string | undefined, options: ConfigOptions, 
     referencedPolicies: new Set([...resolver.referenced, ...extended]),
     derive: (policy) => derivePolicy(policy, scope),
     originsOf: (name) => originsOf(scope.policies.get(name) ?? {}),
+    stepPolicies: () => resolver.inline.map(({ policy, written }) => ({ policy, origins: originsOf(written) })),
   };
 }
 

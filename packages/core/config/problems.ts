@@ -12,6 +12,8 @@ export interface Place {
   readonly variables?: readonly string[];
   /** Likewise for its key. */
   readonly keyVariables?: readonly string[];
+  /** With `keyVariables`: the key before they were filled in. */
+  readonly writtenKey?: string;
 }
 
 /** One entry of `details.problems` in a CONFIG_ERROR. */
@@ -23,6 +25,8 @@ export interface ConfigProblem extends Pick<Place, 'file' | 'line' | 'column' | 
 
 /** Each suggestion searches every known name, so a file that is wrong throughout gets only this many. */
 const MOST_SUGGESTIONS = 100;
+/** A file with this many is not a config with slips, and is read no further. */
+const MOST_PROBLEMS = 1000;
 
 export function formatPlace({ file, line, column }: Omit<Place, 'path'>): string {
   return [file, line, column].filter((part) => part !== undefined).join(':');
@@ -50,10 +54,12 @@ export class Problems {
     this.#subject = subject;
   }
 
-  add({ variables: _variables, keyVariables: _keyVariables, ...place }: Place, message: string, code?: string): void {
+  add(at: Place, message: string, code?: string): void {
+    const { variables: _variables, keyVariables: _keyVariables, writtenKey: _writtenKey, ...place } = at;
     // An anchor or a base policy is met once for each use, but is wrong only once.
     const identity = `${place.line === undefined ? place.path : formatPlace(place)} ${message}`;
     if (!this.#found.has(identity)) this.#found.set(identity, { ...place, message, ...(code && { code }) });
+    if (this.#found.size >= MOST_PROBLEMS) throw this.#toError();
   }
 
   /** Reports a reference to a policy, a handler or the like that does not exist. */
@@ -87,7 +93,8 @@ export class Problems {
     const lines = problems.map(
       (problem) => `  ${[formatPlace(problem), problem.path, problem.message].filter(Boolean).join(': ')}`,
     );
-    const count = problems.length === 1 ? 'a problem' : `${problems.length} problems`;
+    const more = problems.length >= MOST_PROBLEMS ? ' or more' : '';
+    const count = problems.length === 1 ? 'a problem' : `${problems.length}${more} problems`;
     const [code = 'CONFIG_ERROR', ...otherCodes] = new Set(problems.map((problem) => problem.code));
     return new OpcodeError(
       otherCodes.length === 0 ? code : 'CONFIG_ERROR',

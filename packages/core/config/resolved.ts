@@ -132,7 +132,7 @@ export interface ResolvedPolicy {
 
 /** One line of `routes`, `upstreams` or `methods`. */
 export interface Binding {
-  /** The key as written, after variables. */
+  /** The key as written. A variable that is set stays `${NAME}`: this is shown and logged, and it may hold a secret. */
   readonly pattern: string;
   readonly policy: string;
 }
@@ -189,6 +189,6 @@ export interface ResolvedConfig {
   readonly store: StoreSettings;
   /** Absent with `alerts: false`. */
   readonly alerts?: AlertSettings;
-  /** The values and bindings that environment variables supplied, in whole or in part. They may be secrets. */
+  /** The values that environment variables supplied, in whole or in part. They may be secrets. */
   readonly fromEnvironment: readonly ValuePath[];
 }

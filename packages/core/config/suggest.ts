@@ -9,8 +9,8 @@ export function snakeCase(name: string): string {
   return name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 }
 
-/** Counts insertions, deletions, replacements and swaps of neighbours. */
-function editDistance(a: string, b: string): number {
+/** Counts insertions, deletions, replacements and swaps of neighbours. Gives up once it is sure to be over `most`. */
+function editDistance(a: string, b: string, most: number): number {
   let older: number[] = [];
   let previous = Array.from({ length: b.length + 1 }, (_, column) => column);
   const at = (row: number[], column: number): number => row[column] as number;
@@ -25,6 +25,7 @@ function editDistance(a: string, b: string): number {
         swapped ? at(older, j - 2) + 1 : Number.POSITIVE_INFINITY,
       );
     }
+    if (Math.min(...row) > most) return Number.POSITIVE_INFINITY;
     [older, previous] = [previous, row];
   }
   return at(previous, b.length);
@@ -39,7 +40,7 @@ export function closest(name: string, known: Iterable<string>, mostEdits?: numbe
   for (const candidate of known) {
     const other = fold(candidate);
     if (Math.abs(other.length - folded.length) > allowed) continue;
-    const distance = editDistance(folded, other);
+    const distance = editDistance(folded, other, allowed);
     if (distance <= allowed) [best, allowed] = [candidate, distance - 1];
   }
   return best;

@@ -1,4 +1,4 @@
-import { type FSWatcher, statSync, unwatchFile, watch, watchFile } from 'node:fs';
+import { type FSWatcher, stat, statSync, unwatchFile, watch, watchFile } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { afterInBackground, type Timer } from '../time/clock.js';
 import { readBounded } from './source/read-text.js';
@@ -46,6 +46,7 @@ export function watchConfigFile(path: string, onChange: () => void): { close(): 
   let stamp = stampOf(file);
   let reported = contentOf(file);
   let settling: Timer | undefined;
+  let isClosed = false;
 
   function settle(): void {
     stamp = stampOf(file);
@@ -60,14 +61,17 @@ export function watchConfigFile(path: string, onChange: () => void): { close(): 
   }
 
   function look(): void {
-    if (!settling && stampOf(file) !== stamp) settle();
+    if (!isClosed && !settling && stampOf(file) !== stamp) settle();
   }
 
   const watcher = watchDirectory(dirname(file), look);
   // Node polls outside the JavaScript timers, so a test that runs all its fake timers still comes to an end.
   watchFile(file, { persistent: false, interval: POLL_MS }, look);
+  // The poll takes its first reading in the background, and would miss a change that came before it.
+  stat(file, look);
   return {
     close(): void {
+      isClosed = true;
       watcher?.close();
       unwatchFile(file, look);
       settling?.cancel();

@@ -2,10 +2,11 @@ import { h } from './dom.js';
 import { plural } from './format.js';
 import { empty, named } from './parts.js';
 
-export function configView({ bindings, policies, general }, filter) {
+export function configView({ bindings, policies, workflows, general }, filter) {
   const matches = (...texts) => texts.some((text) => text.toLowerCase().includes(filter.trim().toLowerCase()));
   const bound = bindings.filter(({ pattern, policy }) => matches(pattern, policy));
   const shown = policies.filter(({ name }) => matches(name) || bound.some(({ policy }) => policy === name));
+  const flows = workflows.filter(({ name }) => matches(name));
   return [
     h(
       'div',
@@ -14,6 +15,15 @@ export function configView({ bindings, policies, general }, filter) {
         'div.rows',
         shown.map(({ name, sections }) => group(`policy ${name}`, name, sections)),
       ),
+      flows.length === 0
+        ? []
+        : [
+            h('h3', 'Workflows'),
+            h(
+              'div.rows',
+              flows.map(({ name, sections }) => group(`workflow ${name}`, name, sections)),
+            ),
+          ],
       h('h3', 'Instance'),
       group('general', 'Store and alerts', general),
     ),

@@ -30,7 +30,14 @@ export function assign(
   }
 }
 
-export function isAssigned(section: Section, [key = '', ...rest]: readonly string[]): boolean {
-  const present = section[key];
-  return rest.length > 0 && isSection(present) ? isAssigned(present, rest) : key in section;
+/** Gives `section` the keys of `lower` that it lacks, at any depth. */
+export function fillIn(section: Section, lower: Section): void {
+  for (const [key, value] of Object.entries(lower)) {
+    const present = section[key];
+    if (isSection(present) && isSection(value)) fillIn(present, value);
+    else if (!(key in section)) {
+      section[key] = value;
+      setPlace(section, key, placeOf(lower, key));
+    }
+  }
 }

@@ -1,10 +1,18 @@
 import * as v from 'valibot';
 import { mention, type Place, type Problems } from '../problems.js';
 import { entriesOf, itemOf, type OutputOf, type Setting } from '../schema/shapes.js';
-import { childPath, isEmpty, type MapEntry, type ScalarNode, type TreeNode } from '../source/tree.js';
+import {
+  childPath,
+  isEmpty,
+  isOmitted,
+  layersOf,
+  type MapEntry,
+  type ScalarNode,
+  type TreeNode,
+} from '../source/tree.js';
 import { fold, snakeCase } from '../suggest.js';
 import { toBoolean, toNumber } from '../values/number.js';
-import { assign, isAssigned } from './assign.js';
+import { assign, fillIn } from './assign.js';
 import { toData } from './data.js';
 import { type Section, setPlace, withPlace } from './places.js';
 import { spellingsOf } from './spellings.js';
@@ -12,6 +20,8 @@ import { describeUnknownKey } from './unknown-key.js';
 
 /** Holds anchors, or tells an editor about the JSON Schema. */
 const EXTENSION_KEY = /^(?:x-|\$schema$)/i;
+/** Twice as many as there are HTTP statuses. */
+const LONGEST_COMMA_LIST = 1000;
 
 function nameOf(node: TreeNode, place: Place): string {
   if (node.kind !== 'scalar') return node.kind === 'list' ? 'a list' : 'a mapping';
@@ -37,7 +47,8 @@ class Reader {
     if (switched === false) return false;
     switch (setting.role) {
       case 'section':
-        return this.#readSection(setting, switched ? { kind: 'map', entries: [] } : node, place);
+        // Not as an empty section, which says nothing where a section needs keys.
+        return switched ? withPlace({ enabled: true }, place) : this.#readSection(setting, node, place);
       case 'named':
         return this.#readNamed(setting, node, place);
       case 'list':
@@ -54,22 +65,19 @@ class Reader {
 
   #placeIn(parent: Place, key: string | number, at: MapEntry | TreeNode, value: TreeNode): Place {
     const { variables } = value as ScalarNode;
-    const keyVariables = 'key' in at ? at.variables : undefined;
     return {
       ...(parent.file !== undefined && { file: parent.file, line: at.line ?? parent.line, column: at.column }),
       path: childPath(parent.path, key),
       ...(variables && { variables }),
-      ...(keyVariables && { keyVariables }),
+      ...('key' in at && at.variables && { keyVariables: at.variables, writtenKey: at.written }),
     };
   }
 
   #readSection(setting: Setting, node: TreeNode, place: Place): Section | undefined {
     const section: Section = withPlace({}, place);
     const entries = entriesOf(setting);
-    if (node.kind === 'map') {
-      for (const entry of node.entries) if (!entry.merged) this.#readEntry(setting, section, entry, place);
-      for (const entry of node.entries) if (entry.merged) this.#readEntry(setting, section, entry, place);
-    } else if (setting.shorthand !== undefined && !isEmpty(node)) {
+    if (node.kind === 'map') this.#readEntries(setting, section, node.entries, place);
+    else if (setting.shorthand !== undefined && !isEmpty(node)) {
       const value = this.read(entries[setting.shorthand] as Setting, node, place);
       assign(section, [setting.shorthand], value, place, this.#problems);
     } else if (!isEmpty(node)) {
@@ -86,6 +94,19 @@ class Reader {
     return section;
   }
 
+  /** As in YAML, a key replaces that of a lower layer whole, and here it does so in any spelling. */
+  #readEntries(setting: Setting, section: Section, entries: readonly MapEntry[], place: Place): void {
+    const replaced = new Set<string | undefined>();
+    const targetOf = ({ key }: MapEntry): string | undefined => spellingsOf(setting).get(fold(key))?.target.join('.');
+    const layers = layersOf(entries);
+    for (const layer of layers) {
+      const own: Section = layer === layers[0] ? section : withPlace({}, place);
+      for (const entry of layer) if (!replaced.has(targetOf(entry) ?? '')) this.#readEntry(setting, own, entry, place);
+      if (own !== section) fillIn(section, own);
+      if (layers.length > 1) for (const entry of layer) replaced.add(targetOf(entry));
+    }
+  }
+
   #readEntry(setting: Setting, section: Section, entry: MapEntry, parent: Place): void {
     const { value: node } = entry;
     let place = this.#placeIn(parent, entry.written, entry, node);
@@ -96,10 +117,11 @@ class Reader {
       return;
     }
     const { role } = spelling.setting;
-    if (entry.merged && isAssigned(section, spelling.target)) return;
-    if (role !== 'data' && node.kind === 'scalar' && (node.omitted || (role === 'list' && isEmpty(node)))) return;
+    const isBlank = role !== 'data' && (isOmitted(node) || (role === 'list' && isEmpty(node)));
+    if (isBlank && !setting.everyKeyCounts) return;
     let value: unknown;
-    if (role === 'data' && isEmpty(node) && (node as ScalarNode).spelling === '') {
+    if (isBlank) this.#problems.add(place, 'has no value');
+    else if (role === 'data' && isEmpty(node) && (node as ScalarNode).spelling === '') {
       this.#problems.add(place, 'has no value; write null if that is what you mean');
     } else if (role === 'data') {
       const variables = new Set<string>();
@@ -128,10 +150,14 @@ class Reader {
     const values = withPlace<unknown[]>([], place);
     let items = node.kind === 'list' ? node.items : [node];
     if (setting.commas && node.kind === 'scalar' && typeof node.value === 'string') {
-      items = node.value.split(',').map((part) => ({ ...node, value: part.trim() }));
+      items = node.value.split(',', LONGEST_COMMA_LIST + 1).map((part) => ({ ...node, value: part.trim() }));
     } else if (node.kind === 'map' && node.entries.length === 0) items = [];
+    if (setting.commas && items.length > LONGEST_COMMA_LIST) {
+      this.#problems.add(place, `has more than ${LONGEST_COMMA_LIST} entries`);
+      return values;
+    }
     items.forEach((item, index) => {
-      if (item.kind === 'scalar' && item.omitted) return;
+      if (isOmitted(item)) return;
       const at = node.kind === 'list' ? this.#placeIn(place, index, item, item) : place;
       const value = this.read(itemOf(setting), item, at);
       if (value !== undefined) setPlace(values, values.push(value) - 1, at);

@@ -45,5 +45,6 @@ export function homesOf(key: string, root: Setting, path = ''): string[] {
     .filter(([, setting]) => !setting.aliasOf)
     .flatMap(([name, setting]) => homesOf(key, setting, `${path}${path && '.'}${snakeCase(name)}`));
   const own = spellingsOf(root).get(fold(key));
-  return own?.target.length === 1 ? [path, ...below] : below;
+  // A shortcut, such as a retry key directly under a policy, is named only where its own section does not take it.
+  return own && (own.target.length === 1 || below.length === 0) ? [path, ...below] : below;
 }

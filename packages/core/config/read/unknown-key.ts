@@ -19,6 +19,7 @@ const FOREIGN_NAMES = new Map([
   ['volumethreshold', 'minCalls'],
   ['concurrency', 'maxConcurrent'],
 ]);
+const TOP_LEVEL_ADVICE = 'A policy belongs under policies, and a key that only holds an anchor begins with x-';
 const LOADER_OPTIONS = new Set(['watch', 'handlers', 'logger']);
 
 export function describeUnknownKey(key: string, section: Setting, root: Setting, problems: Problems): string {
@@ -36,5 +37,7 @@ export function describeUnknownKey(key: string, section: Setting, root: Setting,
 
   const names = [...spellingsOf(section).values()].map(({ name }) => snakeCase(name));
   const mainNames = Object.keys(entries).filter((name) => !entries[name]?.aliasOf);
-  return `unknown key${problems.suggest(key, names) || `; the keys here are ${mainNames.map(snakeCase).join(', ')}`}`;
+  const atTop = 'policies' in entries ? `. ${TOP_LEVEL_ADVICE}` : '';
+  const listed = `; the keys here are ${mainNames.map(snakeCase).join(', ')}${atTop}`;
+  return `unknown key${problems.suggest(key, names) || listed}`;
 }

@@ -1,4 +1,4 @@
-import { placeOf } from '../read/places.js';
+import { placeOf, setPlace } from '../read/places.js';
 import type { AlertSettings, Binding, ResolvedConfig, StoreSettings } from '../resolved.js';
 import type { WrittenConfig } from '../schema/document.js';
 import { readMethodKey, readRouteKey, readUpstreamKey } from '../values/bindings.js';
@@ -16,9 +16,11 @@ function resolveBindings<Target extends object>(
   resolver: Resolver,
 ): readonly (Binding & Target)[] {
   const bindings: (Binding & Target)[] = [];
-  for (const [pattern, policy] of written) {
-    const place = placeOf(written, pattern);
-    const target = readKey(pattern);
+  for (const [key, policy] of written) {
+    const place = placeOf(written, key);
+    const target = readKey(key);
+    const pattern = place.writtenKey ?? key;
+    setPlace(written, pattern, place);
     if (target instanceof Refusal) {
       resolver.problems.add(
         place,

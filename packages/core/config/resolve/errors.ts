@@ -21,10 +21,18 @@ const SYSTEM_CODES = new Map([
   ['ETIMEDOUT', 'TIMEOUT_ERROR'],
 ]);
 
+/** Comparing a code with every built-in name is slow, and inherited lists come by again and again. */
+const slips = new Map<string, string | undefined>();
+const MOST_SLIPS_KEPT = 1000;
+
 /** The built-in name that a custom code is too close to be meant as anything else. */
 function slipFor(code: string): string | undefined {
   if (isBuiltInCode(code)) return undefined;
-  return closest(code, BUILT_IN_NAMES, code.length > 10 ? 2 : 1);
+  if (!slips.has(code)) {
+    if (slips.size >= MOST_SLIPS_KEPT) slips.clear();
+    slips.set(code, closest(code, BUILT_IN_NAMES, code.length > 10 ? 2 : 1));
+  }
+  return slips.get(code);
 }
 
 function sortEntries(entries: readonly ErrorEntry[]): Omit<ErrorMatcher, 'codes'> {
@@ -55,7 +63,9 @@ export function resolveRule(rule: WrittenRule, problems: Problems): ErrorRule {
   }
   // A misspelled CONFLICT would be a custom code, which is transient and so retried.
   const meant = code === undefined || 'category' in rule ? undefined : slipFor(code);
-  if (meant !== undefined) {
+  if (meant !== undefined && CATEGORY_NAMES.has(meant)) {
+    problems.add(placeOf(rule, 'code'), `this is not an error code; did you mean "category: ${meant}"?`);
+  } else if (meant !== undefined) {
     const advice = 'If it is a code of your own, give the rule a category';
     problems.add(placeOf(rule, 'code'), `this is not a known error code; did you mean "${meant}"? ${advice}`);
   }

@@ -1,6 +1,7 @@
 import type { Problems } from '../problems.js';
 import { placeOf } from '../read/places.js';
 import type { WrittenPolicy } from '../schema/policy.js';
+import { Expansion } from './expansion.js';
 import { extendPolicy } from './merge.js';
 
 /** Each policy with all that it inherits, in the order written. Loops rather than recurses: a chain may be long. */
@@ -10,6 +11,7 @@ export function inherit(
   problems: Problems,
 ): Map<string, WrittenPolicy> {
   const merged = new Map<string, WrittenPolicy>();
+  const expansion = new Expansion(problems);
   for (const start of written.keys()) {
     const chain = new Set<string>();
     let name: string | undefined = start;
@@ -28,7 +30,9 @@ export function inherit(
     }
     let base = name === undefined ? shared : (merged.get(name) as WrittenPolicy);
     for (const link of [...chain].reverse()) {
-      base = extendPolicy(base, written.get(link) ?? {}, problems);
+      const own = written.get(link) ?? {};
+      expansion.count(base, own);
+      base = extendPolicy(base, own, problems);
       merged.set(link, base);
     }
   }

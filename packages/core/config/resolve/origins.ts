@@ -28,6 +28,8 @@ const RESOLVED_PATHS = new Map([
   ['idempotency.ttl', 'idempotency.ttlMs'],
   ['idempotency.lease', 'idempotency.leaseMs'],
   ['chaos.latency', 'chaos.latencyMs'],
+  ['decision.timeout', 'decision.timeoutMs'],
+  ['compensate.action', 'compensate'],
   ['store.retention', 'store.retentionMs'],
   ['store.lease', 'store.leaseMs'],
   ['alerts.window', 'alerts.windowMs'],
@@ -42,13 +44,13 @@ function* writtenKeys(section: object, prefix = ''): Generator<{ path: string; p
   }
 }
 
-/** Where each value and section of a policy was written, by its resolved path, such as `retry.delayMs`. */
+/** Where each value and section of a policy was written, by its resolved path, such as `retry.delayMs`; '' is the policy. */
 export function originsOf(policy: object): Map<string, Place> {
-  return new Map([...writtenKeys(policy)].map(({ path, place }) => [path, place]));
+  return new Map([...writtenKeys(policy)].map(({ path, place }) => [path, place])).set('', placeOf(policy));
 }
 
 /** Whether a variable supplied any part of something that was read. */
-export function usesEnvironment(container: unknown): boolean {
+function usesEnvironment(container: unknown): boolean {
   if (!isSection(container) && !Array.isArray(container) && !(container instanceof Map)) return false;
   const entries = isSection(container) ? Object.entries(container) : [...container.entries()];
   return entries.some(([key, value]) => placeOf(container, key).variables || usesEnvironment(value));
@@ -68,12 +70,14 @@ export function environmentPaths(written: WrittenConfig, scope: Scope): readonly
   for (const [name, policy] of scope.policies) {
     paths.push(pathsIn(policy, ['policies', name]), inGlobalRules ? [['policies', name, 'errors']] : []);
   }
-  for (const kind of ['routes', 'upstreams', 'methods'] as const) {
-    const bindings = written[kind] ?? new Map<string, string>();
-    [...bindings.keys()].forEach((key, index) => {
-      const { variables, keyVariables } = placeOf(bindings, key);
-      if (variables || keyVariables) paths.push([[kind, kind === 'methods' ? key.trim() : index]]);
-    });
+  const inAnyRules = paths.some((found) => found.some((path) => path.at(-1) === 'errors'));
+  for (const [name, workflow] of written.workflows ?? []) {
+    paths.push(pathsIn(workflow ?? {}, ['workflows', name]));
+    for (const step of workflow?.steps ?? []) {
+      const prefix = ['workflows', name, 'steps', step.id];
+      // A step's rules are shown together with those that it inherits.
+      paths.push(pathsIn(step, prefix), inAnyRules ? [[...prefix, 'errors']] : []);
+    }
   }
   return freeze(paths.flat());
 }

@@ -38,7 +38,7 @@ export function resolvePolicy(name: string, written: WrittenPolicy, resolver: Re
   const timeout = ifOn(written.timeout);
   const hasTotal = timeout !== undefined && 'total' in timeout && timeout.total !== false;
   if (written.retry && policy.retry?.maxAttempts === 'unlimited' && !hasTotal) {
-    const message = `unlimited attempts would never end; give the policy ${JSON.stringify(name)} a timeout.total`;
+    const message = `unlimited attempts would never end; give ${placeOf(written).path || 'the policy'} a timeout.total`;
     resolver.problems.add(placeOf(written.retry, 'maxAttempts'), message);
   }
   return policy;

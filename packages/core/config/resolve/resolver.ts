@@ -6,6 +6,7 @@ import type { ResolvedPolicy } from '../resolved.js';
 import type { ErrorEntry } from '../schema/errors.js';
 import type { WrittenPolicy } from '../schema/policy.js';
 import { type CodeBook, resolveRule, type WrittenRule } from './errors.js';
+import { Expansion } from './expansion.js';
 import { extendPolicy } from './merge.js';
 import { resolvePolicy } from './policy.js';
 
@@ -25,11 +26,15 @@ export class Resolver {
   readonly problems: Problems;
   /** The policies that `base` was asked for. */
   readonly referenced = new Set<string>();
+  /** The policies that `policy` made, such as those of workflow steps, each with what it was written as. */
+  readonly inline: { readonly policy: ResolvedPolicy; readonly written: WrittenPolicy }[] = [];
   readonly #scope: Scope;
+  readonly #expansion: Expansion;
 
   constructor(scope: Scope, problems: Problems) {
     this.#scope = scope;
     this.problems = problems;
+    this.#expansion = new Expansion(problems);
   }
 
   /** The policy of this name as written, with what it inherits. */
@@ -42,7 +47,12 @@ export class Resolver {
 
   /** Lays `overrides` over `base`, as `extends` would. Without a base, only the file's switches lie beneath. */
   policy(name: string, base: WrittenPolicy | undefined, overrides: WrittenPolicy = {}): ResolvedPolicy {
-    return resolvePolicy(name, extendPolicy(base ?? this.#scope.shared, overrides, this.problems), this);
+    const inherited = base ?? this.#scope.shared;
+    this.#expansion.count(inherited, overrides);
+    const written = extendPolicy(inherited, overrides, this.problems);
+    const policy = resolvePolicy(name, written, this);
+    this.inline.push({ policy, written });
+    return policy;
   }
 
   matcher(...lists: (readonly ErrorEntry[])[]): ErrorMatcher {
@@ -56,7 +66,9 @@ export class Resolver {
   /** A policy's own rules, then the global ones. */
   rules(own: readonly WrittenRule[]): readonly ErrorRule[] {
     const { globalRules } = this.#scope;
-    return own.length === 0 ? globalRules : [...own.map((rule) => resolveRule(rule, this.problems)), ...globalRules];
+    if (own.length === 0) return globalRules;
+    this.#expansion.count(globalRules, own);
+    return [...own.map((rule) => resolveRule(rule, this.problems)), ...globalRules];
   }
 
   /** The handler's name at `key`, if one is written there. */

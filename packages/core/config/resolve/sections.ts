@@ -54,7 +54,8 @@ export function resolveTimeout(written: WrittenPolicy['timeout']): resolved.Time
     totalMs: unlessOff(timeout.total),
     multiplier: longer === false ? 1 : (timeout.multiplier ?? (longer ? 1.5 : 1)),
     onTimeout: timeout.onTimeout?.action ?? 'retry',
-    extendBy: timeout.multiplier ?? 2,
+    // To write the default multiplier must not switch the extension off.
+    extendBy: timeout.multiplier !== undefined && timeout.multiplier > 1 ? timeout.multiplier : 2,
     heartbeatMs: unlessOff(timeout.heartbeat),
   };
 }

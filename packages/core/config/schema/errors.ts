@@ -3,6 +3,7 @@ import { ERROR_CODES, type ErrorCode } from '../../errors/codes.js';
 import { CATEGORY_NAMES, CODE_ALIASES } from '../../errors/matcher.js';
 import type { ErrorRule } from '../../errors/rules.js';
 import { fold } from '../suggest.js';
+import { toBoolean } from '../values/number.js';
 import { Refusal } from '../values/refusal.js';
 import { choice, readWholeNumber, scalar, text, wholeNumber } from './scalars.js';
 import { about, alias, list, required, type Setting, section } from './shapes.js';
@@ -27,6 +28,7 @@ function readStatus(value: string | number): StatusEntry | undefined {
 /** A built-in code in its one spelling, or a custom code as written. */
 function readCode(value: string | number): string | undefined {
   const name = String(value).trim();
+  if (toBoolean(name) !== undefined) return undefined;
   return BUILT_IN_CODES.get(fold(name)) ?? (/^\p{L}[\p{L}\p{N}_.:-]{0,99}$/u.test(name) ? name : undefined);
 }
 
@@ -91,13 +93,17 @@ const messageTest = orInCode<RegExp, string, MessageTest>(
   scalar('text or a /regular expression/', readMessageTest),
 );
 
-const match = section({
-  name: about("The error's name, or the name of its class or of a base class.", names),
-  class: alias('name', names),
-  code: about("The error's own code, such as ECONNRESET or 23505.", list(text)),
-  status: about('The HTTP status, or a class such as 5xx.', statusList),
-  message: about('Text that the message contains, in any case, or a /regular expression/.', messageTest),
-});
+// A condition that was left out would make the rule match more errors than it was written for.
+const match = section(
+  {
+    name: about("The error's name, or the name of its class or of a base class.", names),
+    class: alias('name', names),
+    code: about("The error's own code, such as ECONNRESET or 23505.", list(text)),
+    status: about('The HTTP status, or a class such as 5xx.', statusList),
+    message: about('Text that the message contains, in any case, or a /regular expression/.', messageTest),
+  },
+  { everyKeyCounts: true },
+);
 
 export const errorRule = section(
   {

@@ -11,8 +11,10 @@ export interface Traits {
   /** It is another spelling of the key at this path, from the same section. */
   readonly aliasOf?: readonly string[];
   readonly required?: boolean;
-  /** `false` switches it off; for a section, `true` switches it on. */
+  /** `false` switches it off; for a section, `true` is `{ enabled: true }`. */
   readonly switchable?: boolean;
+  /** In this section, a key without a value is refused rather than left out. */
+  readonly everyKeyCounts?: boolean;
   /** The key of a section that a lone value stands for. */
   readonly shorthand?: string;
   /** A list that may also be written as one text with commas. */
@@ -79,12 +81,12 @@ export function orFalse<S extends Setting>(
 /** Keys are given in camelCase and read in any case. An empty section is `{}`. */
 export function section<E extends Entries, Shorthand extends keyof E & string = never>(
   entries: E,
-  traits: { readonly shorthand?: Shorthand; readonly id?: string } = {},
+  traits: { readonly shorthand?: Shorthand } & Pick<Traits, 'id' | 'everyKeyCounts'> = {},
 ): Setting<SectionInput<E> | InputOf<E[Shorthand]>, SectionOutput<E>> {
   return { ...v.strictObject(entries), role: 'section', ...traits } as never;
 }
 
-/** A section that may also be `false`, or `true` for `{}`. */
+/** A section that may also be `false`, or `true`; it needs the key `enabled`. */
 export function switchable<S extends Setting>(setting: S): Setting<InputOf<S> | boolean, OutputOf<S> | false> {
   return withTraits(setting, { switchable: true }) as never;
 }

@@ -50,6 +50,7 @@ test('a file that cannot be used says why', () => {
   expect(() => loadConfigFile(scratchDirectory())).toThrow('is a directory');
   expect(() => loadBytes(`#${' '.repeat(5 * 1024 * 1024)}`)).toThrow('larger than 5 MB');
   expect(() => loadBytes(Buffer.from([0x50, 0x4b, 3, 4, 0, 0]))).toThrow('not text');
+  expect(() => loadBytes(`# a${'\u0301\u0323'.repeat(100_000)}`)).toThrow('not text');
 });
 
 test('aliases cannot explode, in breadth, in depth or by merging', () => {

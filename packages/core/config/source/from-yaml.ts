@@ -1,5 +1,6 @@
-import { LineCounter, parseAllDocuments } from 'yaml';
-import type { Problems } from '../problems.js';
+import { LineCounter } from 'yaml';
+import type { Place, Problems } from '../problems.js';
+import { parseYaml } from './parse-yaml.js';
 import { explainSyntaxErrors } from './syntax-errors.js';
 import type { TreeNode } from './tree.js';
 import type { Environment } from './variables.js';
@@ -8,21 +9,17 @@ import { YamlTreeBuilder } from './yaml-tree-builder.js';
 /** Reads YAML, and so JSON too. */
 export function treeFromYaml(text: string, file: string, env: Environment, problems: Problems): TreeNode {
   const lineCounter = new LineCounter();
-  // The parser's own check for duplicate keys, and its way of following aliases, take quadratic time.
-  const documents = parseAllDocuments(text, { lineCounter, schema: 'core', uniqueKeys: false, prettyErrors: false });
-  const builder = new YamlTreeBuilder({ file, lineCounter, env, problems, textLength: text.length });
-
-  const errors = 'empty' in documents ? documents.errors : documents.flatMap((document) => document.errors);
-  for (const [offset, message] of explainSyntaxErrors(errors, text)) {
+  const placeAt = (offset?: number): Place => {
+    if (offset === undefined) return { file, path: '' };
     const { line, col: column } = lineCounter.linePos(offset);
-    problems.add({ file, line, column, path: '' }, message);
-  }
+    return { file, line, column, path: '' };
+  };
+  const { documents, errors } = parseYaml(text, lineCounter, (message, at) => problems.fail(placeAt(at), message));
+  for (const [offset, message] of explainSyntaxErrors(errors, text)) problems.add(placeAt(offset), message);
   problems.throwIfAny();
 
   const [first, second] = documents.filter(({ contents }) => contents && contents.range[0] < contents.range[1]);
-  if (second) {
-    const { line } = lineCounter.linePos(second.range[0]);
-    problems.fail({ file, line, path: '' }, 'a second YAML document begins here; a config is one document');
-  }
+  if (second) problems.fail(placeAt(second.range[0]), 'a second YAML document begins here; a config is one document');
+  const builder = new YamlTreeBuilder({ file, lineCounter, env, problems, textLength: text.length });
   return builder.build(first?.contents, '', 0);
 }

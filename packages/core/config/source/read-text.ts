@@ -50,7 +50,9 @@ export function readText(file: string, problems = new Problems(file)): string {
   }
   if (bytes.length > LARGEST_FILE_BYTES) problems.fail(place, 'the file is larger than 5 MB');
   const text = decode(bytes);
-  if (text.includes('\0')) problems.fail(place, 'the file is not text in UTF-8 or UTF-16');
+  // Composing a long run of accents takes quadratic time.
+  if (text.includes('\0') || /(?<!\p{M})\p{M}{100}/u.test(text))
+    problems.fail(place, 'the file is not text in UTF-8 or UTF-16');
   return text
     .replace(/^\uFEFF+/, '')
     .replace(/\r\n?/g, '\n')

@@ -12,7 +12,6 @@ const UNQUOTED_VARIABLE = /(?:[[{,]|[{,][^{,:]*:) *\$\{/;
 function describe(error: YAMLError, line: string): string {
   if (UNQUOTED_VARIABLE.test(line)) return 'inside { } or [ ] a variable needs quotes, as in "${NAME}"';
   if (error.code === 'TAB_AS_INDENT') return 'YAML is indented with spaces, not tabs';
-  if (error.code === 'RESOURCE_EXHAUSTION') return 'this is nested too deeply';
   // The parser quotes the offending text after a colon, and that text may be a secret.
   return `not valid YAML: ${error.message.replace(/(?:: | ").{4,}$/s, '')}`;
 }

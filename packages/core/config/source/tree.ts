@@ -28,8 +28,8 @@ export interface MapEntry extends Positioned, Pick<Place, 'variables'> {
   /** The key before variables were filled in. */
   readonly written: string;
   readonly value: TreeNode;
-  /** It came through `<<`, so any spelling of it in the map itself wins. */
-  readonly merged?: boolean;
+  /** Numbers the mappings that `<<` brought in, from 1. The map's own keys win, then those of the lowest layer. */
+  readonly layer?: number;
 }
 
 export interface MapNode extends Positioned {
@@ -50,13 +50,30 @@ export function isEmpty(node: TreeNode): boolean {
   return node.kind === 'scalar' && node.value === null;
 }
 
+/** Variables left it with nothing. */
+export function isOmitted(node: TreeNode): boolean {
+  if (node.kind === 'list') return node.items.length > 0 && node.items.every(isOmitted);
+  return node.kind === 'scalar' && node.omitted === true;
+}
+
+/** The entries of a map by the mapping that they were written in, the one that wins first. */
+export function layersOf(entries: readonly MapEntry[]): MapEntry[][] {
+  const layers: MapEntry[][] = [];
+  for (const entry of entries) {
+    const index = entry.layer ?? 0;
+    layers[index] ??= [];
+    layers[index].push(entry);
+  }
+  return Object.values(layers);
+}
+
 export function childPath(path: string, key: string | number): string {
   if (typeof key === 'number') return `${path}[${key}]`;
   if (/^[\p{L}\p{M}\p{N}_$-]{1,100}$/u.test(key)) return path ? `${path}.${key}` : key;
-  return `${path}[${JSON.stringify(
-    key
-      .slice(0, 2000)
-      .replace(/(^|[\s/])[^\s/]+@/g, '$1***@')
-      .slice(0, 100),
-  )}]`;
+  // A URL may stand as a key, by a slip too.
+  const masked = key
+    .slice(0, 2000)
+    .replace(/(^|[\s/])[^\s/]+@/g, '$1***@')
+    .replace(/\?[^?/=]*=.*/s, '?***');
+  return `${path}[${JSON.stringify(masked.slice(0, 100))}]`;
 }

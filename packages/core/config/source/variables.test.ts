@@ -29,7 +29,7 @@ test.each(['${B}', '${EMPTY}', '${', '${}', '${A', '${1}', '${A:d}', '${A-d}', '
 
 test('a variable fills in keys too', () => {
   const { upstreams } = load('upstreams: { "${HOST}": default }', { env: { HOST: '127.0.0.1:81' } }).config;
-  expect(upstreams).toEqual([{ pattern: '127.0.0.1:81', policy: 'default', host: '127.0.0.1', port: 81 }]);
+  expect(upstreams).toEqual([{ pattern: '${HOST}', policy: 'default', host: '127.0.0.1', port: 81 }]);
 });
 
 test('whatever a variable holds stays one piece of text', () => {

@@ -1,6 +1,6 @@
 import { type Alias, isAlias, isMap, isNode, isScalar, isSeq, type LineCounter, type Node, type YAMLMap } from 'yaml';
 import { type Place, type Problems, quote } from '../problems.js';
-import { childPath, DEEPEST_NESTING, type MapEntry, type TreeNode } from './tree.js';
+import { childPath, DEEPEST_NESTING, type MapEntry, type MapNode, type TreeNode } from './tree.js';
 import { type Environment, textNode } from './variables.js';
 
 interface Source {
@@ -18,8 +18,9 @@ interface Anchor {
   height: number;
 }
 
-/** How many values aliases may add, on top of one for each character of the file. */
+/** How many values aliases may add, on top of those that the file's own text can hold. */
 const ALIAS_ALLOWANCE = 200_000;
+const MOST_OWN_VALUES = 700_000;
 const CHARACTERS_PER_VALUE = 32;
 
 /** Follows anchors and merge keys, and fills in variables. An alias shares its anchor's node, and is only counted. */
@@ -59,7 +60,8 @@ export class YamlTreeBuilder {
     this.#size += size;
     this.#deepest = Math.max(this.#deepest, depth);
     if (depth > DEEPEST_NESTING) problems.fail({ ...place, path: '' }, 'this is nested too deeply');
-    if (this.#size > ALIAS_ALLOWANCE + textLength) problems.fail(place, 'aliases expand the file too far');
+    if (this.#size > ALIAS_ALLOWANCE + Math.min(textLength, MOST_OWN_VALUES))
+      problems.fail(place, 'aliases expand the file too far');
   }
 
   #broken(place: Place, message: string): TreeNode {
@@ -100,14 +102,21 @@ export class YamlTreeBuilder {
   #entriesOf(yaml: YAMLMap, mapPath: string, depth: number): MapEntry[] {
     const { problems, file } = this.#source;
     const entries = new Map<string, MapEntry>();
+    let lastLayer = 0;
     for (const pair of yaml.items) {
       const written = isScalar(pair.key) ? (pair.key.source ?? '') : '';
       if (written === '<<' && isScalar(pair.key) && pair.key.type === 'PLAIN') {
-        for (const entry of this.#merged(
+        const sources = this.#mergeSources(
           this.build(pair.value, mapPath, depth - 1),
           this.#placeOf(pair.key, mapPath),
-        )) {
-          if (!entries.has(entry.key)) entries.set(entry.key, { ...entry, merged: true });
+        );
+        for (const source of sources) {
+          const firstLayer = lastLayer + 1;
+          for (const entry of source.entries) {
+            const layer = firstLayer + (entry.layer ?? 0);
+            lastLayer = Math.max(lastLayer, layer);
+            if (!entries.has(entry.key)) entries.set(entry.key, { ...entry, layer });
+          }
         }
         continue;
       }
@@ -121,16 +130,16 @@ export class YamlTreeBuilder {
       }
       const key = name.spelling ?? String(name.value);
       const earlier = entries.get(key);
-      if (earlier && !earlier.merged) {
+      if (earlier && earlier.layer === undefined) {
         problems.add({ file, line, column, path }, `duplicate key; it is also on line ${earlier.line}`);
       } else entries.set(key, { key, written: written || key, value, line, column, variables: name.variables });
     }
     return [...entries.values()];
   }
 
-  #merged(node: TreeNode, place: Place): MapEntry[] {
+  #mergeSources(node: TreeNode, place: Place): MapNode[] {
     return (node.kind === 'list' ? node.items : [node]).flatMap((item) => {
-      if (item.kind === 'map') return item.entries;
+      if (item.kind === 'map') return [item];
       if (item.kind !== 'broken') this.#source.problems.add(place, '<< takes a mapping, or a list of them');
       return [];
     });

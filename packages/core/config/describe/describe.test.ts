@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { describeConfig, describePolicy } from './index.js';
-import { load } from './testing/helpers.js';
+import { describeConfig, describePolicy } from '../index.js';
+import { load } from '../testing/helpers.js';
 
 const EVERY_KEY = `
 policies:
@@ -25,6 +25,18 @@ policies:
 routes: { GET /a: p }
 upstreams: { a.test: p }
 methods: { A.b: p }
+workflows:
+  w:
+    timeout: 2h
+    compensation: rollback
+    partial_success: { min_success_rate: 80%, max_step_retries: 2 }
+    steps:
+      - { id: a, action: go, timeout: 7s, retry: { max: 1 }, compensate: undo, on_error: { fallback_step: b, on: [503] } }
+      - { id: b, action: other, retry: false, idempotent: false, on_error: { routes: { code: [CONFLICT], step: e } } }
+      - { id: c, depends_on: a, decision: { options: [x, y], timeout: 1h, fallback: y } }
+      - { id: d, when: { c: x }, workflow: child, on_failure: catch, timeout: 1m }
+      - { id: e, action: mend, on_error: ignore }
+  child: { steps: [{ id: a, action: a }] }
 alerts: { error_rate_increase: 5%, p99_latency: 1s }
 `;
 
@@ -33,6 +45,7 @@ test('a description loads as the config that it describes', () => {
   const again = load(JSON.stringify(describeConfig(config))).config;
   expect(again.policies.get('p')).toStrictEqual(config.policies.get('p'));
   for (const key of ['routes', 'upstreams', 'methods', 'store', 'alerts']) expect(again[key]).toEqual(config[key]);
+  expect(again.workflows.get('w').definition).toEqual(config.workflows.get('w').definition);
 });
 
 test('every value that was written knows its place', () => {
@@ -52,12 +65,17 @@ policies:
   base: { fallback: { value: { deep: ["\${SECRET}"] } }, retry_on: [500, "\${SECRET}"], timeout: "\${LIMIT}" }
   child: { extends: base, hedge: "\${UNSET:-7s}" }
 routes: { /open: base, "/hook/\${SECRET}": base }
-upstreams: { "a.test/\${SECRET}": base }
-methods: { "A.\${SECRET}": base }`,
+upstreams: { "a.test/\${SECRET}": base, "\${UNSET:-b.test}": base }
+workflows:
+  w:
+    steps:
+      - { id: a, action: "\${SECRET}", params: { token: hunter2 }, compensate: "\${SECRET}" }
+      - { id: b, action: b, policy: base, errors: { match: { name: B }, code: CONFLICT }, retry: { check: "\${SECRET}" } }`,
     { env: { SECRET: 'hunter2', LIMIT: '9s' } },
   );
   const description = describeConfig(config);
   expect(JSON.stringify(description)).not.toMatch(/hunter2/i);
   expect(description.policies.child).toMatchObject({ timeout: { attempt: '[hidden]' }, hedge: { delay: '7s' } });
-  expect(description.routes['/open']).toBe('base');
+  expect(description.routes).toEqual({ '/open': 'base', '/hook/${SECRET}': 'base' });
+  expect(description.upstreams).toEqual({ 'a.test/${SECRET}': 'base', 'b.test': 'base' });
 });

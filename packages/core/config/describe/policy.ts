@@ -1,9 +1,9 @@
-import type { ErrorMatcher } from '../errors/matcher.js';
-import type { ErrorRule } from '../errors/rules.js';
-import type { Binding, ResolvedConfig, ResolvedPolicy, ValuePath } from './resolved.js';
-import { snakeCase } from './suggest.js';
-import { formatDuration } from './values/duration.js';
-import { formatRate } from './values/number.js';
+import type { ErrorMatcher } from '../../errors/matcher.js';
+import type { ErrorRule } from '../../errors/rules.js';
+import type { ResolvedPolicy } from '../resolved.js';
+import { snakeCase } from '../suggest.js';
+import { formatDuration } from '../values/duration.js';
+import { formatRate } from '../values/number.js';
 
 // Turns resolved values back into the spelling of the file, for people to read.
 
@@ -15,8 +15,6 @@ export interface DescribedValue {
   /** JSON that the file could hold there. */
   readonly value: unknown;
 }
-
-export const HIDDEN = '[hidden]';
 
 const WRITTEN_KEYS = new Map([
   ['budget.ratio', 'retry.budget.ratio'],
@@ -55,7 +53,7 @@ function describeValue(path: string, value: unknown): unknown {
     return path.endsWith('Ms') ? formatDuration(value) : RATE.test(path) ? formatRate(value) : value;
   }
   if (typeof value !== 'object' || value === null) return value;
-  if (Array.isArray(value)) return value.map(describeRule);
+  if (Array.isArray(value)) return value.map((item) => (typeof item === 'string' ? item : describeRule(item)));
   if ('json' in value) return value.json;
   if ('ms' in value) return formatDuration(value.ms as number);
   if ('calls' in value) return `${value.calls} calls`;
@@ -64,8 +62,9 @@ function describeValue(path: string, value: unknown): unknown {
   return [...matcher.categories, ...matcher.codes, ...statusesOf(matcher)];
 }
 
-function describeSection(section: object, prefix = ''): DescribedValue[] {
+export function describeSection(section: object, prefix = ''): DescribedValue[] {
   return Object.entries(section).flatMap(([name, resolved]) => {
+    if (resolved === undefined) return [];
     const path = prefix + name;
     const value = describeValue(path, resolved);
     if (value === undefined) return describeSection(resolved, `${path}.`);
@@ -93,38 +92,4 @@ export function nest(values: readonly Pick<DescribedValue, 'key' | 'value'>[]): 
     section[last] = value;
   }
   return root;
-}
-
-/** The config as plain JSON in the spelling of the file, without store addresses or anything from the environment. */
-export function describeConfig(config: ResolvedConfig): Record<string, unknown> {
-  const hidden = new Set([...config.fromEnvironment, ['store', 'redis'], ['store', 'postgres']].map(String));
-  const isHidden = (path: ValuePath): boolean => hidden.has(String(path));
-  const masked = (prefix: ValuePath, values: readonly DescribedValue[]): Record<string, unknown> =>
-    nest(
-      values.map(({ key, path, value }) => ({
-        key,
-        value: isHidden([...prefix, ...path.split('.')]) ? HIDDEN : value,
-      })),
-    );
-  const bindings = (kind: string, all: readonly Binding[]): Record<string, string> =>
-    Object.fromEntries(
-      all.map(({ pattern, policy }, index) => [
-        isHidden([kind, kind === 'methods' ? pattern : index]) ? `${HIDDEN} ${index + 1}` : pattern,
-        policy,
-      ]),
-    );
-  const { redis, ...store } = config.store;
-  return {
-    policies: Object.fromEntries(
-      [...config.policies].map(([name, policy]) => [name, masked(['policies', name], describePolicy(policy))]),
-    ),
-    routes: bindings('routes', config.routes),
-    upstreams: bindings('upstreams', config.upstreams),
-    methods: bindings(
-      'methods',
-      [...config.methods].map(([pattern, policy]) => ({ pattern, policy })),
-    ),
-    store: masked(['store'], describeSection({ ...(redis && { redis: HIDDEN }), ...store })),
-    alerts: config.alerts ? masked(['alerts'], describeSection(config.alerts)) : false,
-  };
 }
