@@ -41,7 +41,7 @@ export async function fidelity({ report, quick }) {
     'The simulator against a real run',
     `${rate} GETs a second for ${durationMs / 1000} s, to a dependency that takes ${capacity} and is ten times as slow ` +
       `for ${(outage.endMs - outage.startMs) / 1000} s. The real run uses axios and a server on loopback; the ` +
-      `simulation is run with ${seeds} seeds. The policies are in bench/faults/policies.yaml.`,
+      `simulation is run with ${quick ? 'one seed' : `${seeds} seeds`}. The policies are in bench/faults/policies.yaml.`,
   );
   const policies = ['advised', 'budget-only', 'retry-only'];
   const real = await playScenario(

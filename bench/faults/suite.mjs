@@ -14,9 +14,9 @@ const CONTENDERS = [
   { label: 'no library', client: 'none', timeoutMs: TIMEOUT_MS },
   { label: 'axios-retry', client: 'axiosRetry' },
   { label: 'cockatiel', client: 'cockatiel' },
-  { label: 'cockatiel, POSTs kept from its retry', client: 'cockatielGets', variant: true },
+  { label: 'cockatiel, POSTs kept from its retry', client: 'cockatielGets', charted: false },
   { label: OURS, client: 'ours', file: POLICIES, policy: 'advised' },
-  { label: `${OURS}, no breaker`, client: 'ours', file: POLICIES, policy: 'budget-only', variant: true },
+  { label: `${OURS}, no breaker`, client: 'ours', file: POLICIES, policy: 'budget-only' },
 ];
 
 const scenarioFor = (outageMs) => ({
@@ -64,18 +64,21 @@ export async function outage({ report, quick }) {
   console.log(
     `\nIn each run, 99% of calls started within ${count(Math.max(...pluck(runs.flat(), 'lateMs')))} ms of their time.`,
   );
+  console.log(`Our budget allows 20% more requests plus 10 a second, which at this rate is ${times(1.2 + 10 / RATE)}.`);
 
   const ours = rows.filter(({ client }) => client === 'ours');
-  for (const { results, variant } of ours) {
+  for (const { results, policy } of ours) {
     const load = Math.max(...pluck(results, 'outageLoad'));
-    const text = `With a budget ${variant ? 'alone' : 'and a breaker'}, an outage gets at most ${LOAD_GOAL} times the offered load`;
+    const text = `With a budget ${policy === 'advised' ? 'and a breaker' : 'alone'}, an outage gets at most ${LOAD_GOAL} times the offered load`;
     report.goal(text, `${times(load)} in the worst run`, load <= LOAD_GOAL);
   }
   const duplicates = Math.max(...ours.flatMap(({ results }) => pluck(results, 'duplicates')));
   report.goal('No POST is applied twice', `${duplicates} duplicates`, duplicates === 0);
 
   if (quick) return;
-  const charted = rows.filter(({ variant }) => !variant).map(({ label, results }) => ({ label, ...results.at(-1) }));
+  const charted = rows
+    .filter((row) => row.charted !== false)
+    .map(({ label, results }) => ({ label, ...results.at(-1) }));
   mkdirSync(new URL('.', CHART), { recursive: true });
   writeFileSync(CHART, drawChart(scenarioFor(lengths.at(-1) * 1000), charted));
   console.log('\nThe longest outage is drawn in docs/images/outage.svg.');
