@@ -39,7 +39,7 @@ function drawPanel({ outage, rate }, result, top, x, ceiling) {
     ['load in the outage', times(result.outageLoad)],
     ['duplicate POSTs', result.duplicates],
     ['successful answers', percent(result.successRate)],
-    ['time to recover', seconds(result.recoveryMs)],
+    ['time to recover', Number.isFinite(result.recoveryMs) ? seconds(result.recoveryMs) : 'not yet'],
   ];
   return [
     text(LEFT, top - 8, result.label, 'strong'),

@@ -9,7 +9,8 @@ import { seededRandom } from './random.mjs';
 const { url, contender, rate, durationMs, postShare, seed } = workerSettings();
 const client = axios.create({ baseURL: url, httpAgent: keepAliveAgent(), proxy: false });
 const send = await CLIENTS[contender.client](client, contender);
-await closedLoop(100, () => send({ method: 'GET', url: '/warm-up' }));
+// Several clients that run at once on code that is not yet compiled would saturate a small machine.
+await closedLoop(1500, () => send({ method: 'GET', url: '/warm-up' }));
 
 async function call(request, dueAt, epoch) {
   const startedAt = Date.now() - epoch;

@@ -5,15 +5,6 @@ export const TIMEOUT_MS = 2000;
 /** The cooldown of every breaker, from cockatiel's README. */
 export const COOLDOWN_MS = 10_000;
 
-/** The first example of cockatiel's README, with axios's own timeout. */
-async function cockatiel(client, retriesPosts) {
-  const { circuitBreaker, ConsecutiveBreaker, ExponentialBackoff, handleAll, retry, wrap } = await import('cockatiel');
-  const breaker = circuitBreaker(handleAll, { halfOpenAfter: COOLDOWN_MS, breaker: new ConsecutiveBreaker(5) });
-  const both = wrap(retry(handleAll, { maxAttempts: 3, backoff: new ExponentialBackoff() }), breaker);
-  client.defaults.timeout = TIMEOUT_MS;
-  return (request) => (retriesPosts || request.method === 'GET' ? both : breaker).execute(() => client(request));
-}
-
 export const CLIENTS = {
   async none(client, { timeoutMs }) {
     client.defaults.timeout = timeoutMs;
@@ -26,8 +17,18 @@ export const CLIENTS = {
     axiosRetry(client, { retries: 3, retryDelay: axiosRetry.exponentialDelay });
     return client;
   },
-  cockatiel: (client) => cockatiel(client, true),
-  cockatielGets: (client) => cockatiel(client, false),
+  /** The first example of its README, with axios's own timeout. */
+  async cockatiel(client) {
+    const { circuitBreaker, ConsecutiveBreaker, ExponentialBackoff, handleAll, retry, wrap } = await import(
+      'cockatiel'
+    );
+    const policy = wrap(
+      retry(handleAll, { maxAttempts: 3, backoff: new ExponentialBackoff() }),
+      circuitBreaker(handleAll, { halfOpenAfter: COOLDOWN_MS, breaker: new ConsecutiveBreaker(5) }),
+    );
+    client.defaults.timeout = TIMEOUT_MS;
+    return (request) => policy.execute(() => client(request));
+  },
   async ours(client, { file, policy }) {
     const { loadResilience } = await import('opcode-resilience');
     const { wrapAxios } = await import('opcode-resilience/axios');

@@ -11,11 +11,17 @@ const applied = new Set();
 let duplicates = 0;
 let epoch;
 let freeAt = 0;
+let servedSinceOutage = 0;
 
 function apply(req) {
   if (req.method !== 'POST') return;
   if (applied.has(req.url)) duplicates++;
   applied.add(req.url);
+}
+
+/** Evenly spaced, and counted anew after the outage: by chance, one could hit a breaker's probe and decide the run. */
+function isStrayError(inOutage) {
+  return !inOutage && ++servedSinceOutage % Math.round(1 / errorRate) === 0;
 }
 
 function fail(req, res) {
@@ -35,13 +41,14 @@ const { url } = await listen((req, res) => {
   const startsAt = Math.max(now, freeAt);
   if (startsAt - now > maxQueueMs) return res.writeHead(503).end();
   const inOutage = startsAt >= outage.startMs && startsAt < outage.endMs;
+  if (inOutage) servedSinceOutage = 0;
   const slowdown = inOutage && outage.kind === 'slow' ? SLOWDOWN : 1;
   freeAt = startsAt + (1000 / capacity) * slowdown;
   // Like most servers, it does the work even when the client has gone.
   setTimeout(
     () => {
       if (inOutage && outage.kind === 'failing') return fail(req, res);
-      if (random() < errorRate) return res.writeHead(500).end();
+      if (isStrayError(inOutage)) return res.writeHead(500).end();
       apply(req);
       res.end('ok');
     },

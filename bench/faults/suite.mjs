@@ -14,7 +14,6 @@ const CONTENDERS = [
   { label: 'no library', client: 'none', timeoutMs: TIMEOUT_MS },
   { label: 'axios-retry', client: 'axiosRetry' },
   { label: 'cockatiel', client: 'cockatiel' },
-  { label: 'cockatiel, POSTs kept from its retry', client: 'cockatielGets', charted: false },
   { label: OURS, client: 'ours', file: POLICIES, policy: 'advised' },
   { label: `${OURS}, no breaker`, client: 'ours', file: POLICIES, policy: 'budget-only' },
 ];
@@ -76,9 +75,7 @@ export async function outage({ report, quick }) {
   report.goal('No POST is applied twice', `${duplicates} duplicates`, duplicates === 0);
 
   if (quick) return;
-  const charted = rows
-    .filter((row) => row.charted !== false)
-    .map(({ label, results }) => ({ label, ...results.at(-1) }));
+  const charted = rows.map(({ label, results }) => ({ label, ...results.at(-1) }));
   mkdirSync(new URL('.', CHART), { recursive: true });
   writeFileSync(CHART, drawChart(scenarioFor(lengths.at(-1) * 1000), charted));
   console.log('\nThe longest outage is drawn in docs/images/outage.svg.');

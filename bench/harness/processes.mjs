@@ -1,5 +1,4 @@
 import { fork } from 'node:child_process';
-import { once } from 'node:events';
 
 const KEPT_STDERR_CHARACTERS = 4000;
 const ANSWER_LIMIT_MS = 300_000;
@@ -39,13 +38,15 @@ export async function startWorker(url, settings = {}) {
   return {
     ready: await nextAnswer(),
     ask(name, argument) {
+      if (ended) throw new Error(`${label}: its process ended\n${stderr}`);
       child.send({ name, argument });
       return nextAnswer();
     },
     async stop() {
       if (ended) return;
       child.kill('SIGKILL');
-      await once(child, 'close');
+      // Not `once`, which would reject for a message still on its way, and hide the error that ended the suite.
+      await new Promise((resolve) => child.on('close', resolve));
     },
   };
 }
