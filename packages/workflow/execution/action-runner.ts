@@ -41,7 +41,7 @@ export class ActionRunner {
   }
 
   async run(context: TaskContext): Promise<Outcome> {
-    const { run, task, signal } = context;
+    const { run, task, session } = context;
     const { definition } = task.step;
     const undoing = task.kind === 'compensation';
     const call = (undoing ? definition.compensate : definition) as ActionCall;
@@ -52,8 +52,8 @@ export class ActionRunner {
     let uncertain = 0;
     let lastEffect: Effect = 'none';
     const attempt = async (handle: AttemptHandle): Promise<unknown> => {
-      context.checkLease();
-      signal.throwIfAborted();
+      session.checkLease();
+      if (context.aborted) throw context.signal.reason;
       attempts = Math.max(attempts, handle.number);
       uncertain++;
       try {
@@ -74,34 +74,25 @@ export class ActionRunner {
       return { type: 'failed', task: task.id, attempts, error: stored, effect };
     };
 
+    const beforeWait = (history: readonly AttemptRecord[], delayMs: number): Promise<void> => {
+      const last = history.at(-1) as AttemptRecord;
+      return session.report({
+        type: 'retrying',
+        task: task.id,
+        attempt: { ...last, message: redact(last.message) },
+        resumeAt: wallNow() + delayMs,
+        mayHaveRun: uncertain > 0,
+      });
+    };
+
     let result: unknown;
     try {
-      result = await this.#pipeline(policy).run(
-        (handle) => {
-          const work = attempt(handle);
-          context.track(work);
-          return work;
-        },
-        {
-          kind: 'function',
-          target: call.action,
-          // As for any function, unless the policy says otherwise: so a wrapped write inside is never sent twice.
-          idempotent: true,
-          mapErrors: true,
-          signal,
-          ...resumption(context, policy),
-          beforeWait: (history, delayMs) => {
-            const last = history.at(-1) as AttemptRecord;
-            return context.report({
-              type: 'retrying',
-              task: task.id,
-              attempt: { ...last, message: redact(last.message) },
-              resumeAt: wallNow() + delayMs,
-              mayHaveRun: uncertain > 0,
-            });
-          },
-        },
-      );
+      // Idempotent as any function is, unless the policy says otherwise: so a wrapped write inside is never sent twice.
+      const options = { kind: 'function', target: call.action, idempotent: true, mapErrors: true, beforeWait } as const;
+      result = await callAsTask(context, this.#pipeline(policy), attempt, {
+        ...options,
+        ...resumption(context, policy),
+      });
     } catch (thrown) {
       const sentWrite = factsOf(toOpcodeError(thrown)).stopped === 'not_idempotent';
       return { ...failure(thrown, uncertain > 0 || sentWrite ? 'possible' : lastEffect), sentWrite };
@@ -130,6 +121,20 @@ export class ActionRunner {
     this.#byIdentity.set(policy, pipeline);
     return pipeline;
   }
+}
+
+/** Makes a call that the task's abort cancels, and whose attempts it tracks. */
+function callAsTask(
+  context: TaskContext,
+  pipeline: Pipeline,
+  attempt: (handle: AttemptHandle) => Promise<unknown>,
+  options: CallOptions<unknown>,
+): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    const call = pipeline.start((handle) => context.track(attempt(handle)), options, { resolve, reject });
+    if (context.aborted) call.cancel();
+    else context.onAbort = () => call.cancel();
+  });
 }
 
 /** Where a task that was taken over goes on from: its attempts, its backoff wait and its total timeout. */

@@ -30,14 +30,12 @@ export async function runChildTask(runs: Runs, context: TaskContext): Promise<Ou
 
 async function runChild(runs: Runs, context: TaskContext): Promise<Outcome> {
   const { task, signal } = context;
-  const starting = startChild(runs, context);
-  context.track(starting);
-  const runId = await starting;
+  const runId = await context.track(startChild(runs, context));
   let waiting: boolean | undefined;
   const child = await runs.follow(runId, signal, ({ status, ended }) => {
     const needsSomeone = status === 'waiting' || status === 'suspended';
     if (needsSomeone !== waiting)
-      void context.report({ type: 'child_changed', task: task.id, runId, waiting: needsSomeone });
+      void context.session.report({ type: 'child_changed', task: task.id, runId, waiting: needsSomeone });
     waiting = needsSomeone;
     return ended !== undefined;
   });

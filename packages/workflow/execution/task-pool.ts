@@ -1,26 +1,24 @@
 import { toOpcodeError } from '../../core/index.js';
 import { detached } from '../detached.js';
-import type { Fact, Outcome } from '../interpreter/journal.js';
+import type { Outcome } from '../interpreter/journal.js';
 import type { RunState, StepState, Task } from '../interpreter/state.js';
 import { settledWithin } from '../settled-within.js';
 import { toRunError } from './stored-error.js';
-import type { TaskContext } from './task-context.js';
+import { TaskContext, type TaskServices } from './task-context.js';
 
 /** How long an action that ignores its abort may hold up its own compensation. */
 const LINGER_MS = 5000;
 
-export interface TaskHost {
+export interface TaskHost extends TaskServices {
   perform(context: TaskContext): Promise<Outcome>;
-  report(fact: Fact): Promise<void>;
-  checkLease(): void;
 }
 
 /** The tasks of one run that are under way in this process. */
 export class TaskPool {
   readonly #run: RunState;
   readonly #host: TaskHost;
-  readonly #running = new Map<Task, AbortController>();
-  readonly #lingering = new Map<StepState, Promise<unknown>>();
+  readonly #running = new Map<Task, TaskContext>();
+  readonly #lastWork = new Map<StepState, Promise<unknown> | undefined>();
 
   constructor(run: RunState, host: TaskHost) {
     this.#run = run;
@@ -37,49 +35,41 @@ export class TaskPool {
 
   launch(task: Task): void {
     if (!this.#run.tasks.has(task.id) || this.#running.has(task)) return;
-    const controller = new AbortController();
-    this.#running.set(task, controller);
-    void detached(() => this.#execute(task, controller.signal));
+    const context = new TaskContext(this.#run, task, this.#host);
+    context.work = this.#lastWork.get(task.step);
+    this.#running.set(task, context);
+    void detached(() => this.#execute(context));
   }
 
   abort(task: Task): void {
-    const controller = this.#running.get(task);
+    const context = this.#running.get(task);
+    if (!context) return;
     this.#running.delete(task);
-    controller?.abort();
+    this.#lastWork.set(task.step, context.work);
+    context.abort();
   }
 
   abortAll(): void {
     for (const task of this.#running.keys()) this.abort(task);
   }
 
-  async #execute(task: Task, signal: AbortSignal): Promise<void> {
-    const { step } = task;
+  async #execute(context: TaskContext): Promise<void> {
+    const { task } = context;
     let outcome: Outcome;
     try {
-      const earlier = this.#lingering.get(step);
+      const earlier = task.kind !== 'action' && context.work;
       // Undoing or stopping work that is still under way could miss its effect.
-      if (earlier && task.kind !== 'action') await settledWithin(earlier, LINGER_MS, signal);
-      signal.throwIfAborted();
-      outcome = await this.#host.perform({
-        run: this.#run,
-        task,
-        signal,
-        report: (fact) => this.#host.report(fact),
-        track: (work) => this.#track(step, work),
-        checkLease: () => this.#host.checkLease(),
-      });
+      if (earlier) await settledWithin(earlier, LINGER_MS, context.signal);
+      if (context.aborted) return;
+      outcome = await this.#host.perform(context);
     } catch (thrown) {
-      const error = toRunError(toOpcodeError(thrown), step.definition.id, 1, false);
+      const error = toRunError(toOpcodeError(thrown), task.step.definition.id, 1, false);
       outcome = { type: 'failed', task: task.id, attempts: 1, error, effect: 'possible' };
     }
-    if (!signal.aborted) await this.#host.report(outcome);
+    if (context.aborted) return;
+    // An attempt that timed out may still be running.
+    if (outcome.type === 'failed' || outcome.attempts > 1) this.#lastWork.set(task.step, context.work);
+    await this.#host.report(outcome);
     this.#running.delete(task);
-  }
-
-  #track(step: StepState, work: Promise<unknown>): void {
-    const all = Promise.allSettled([this.#lingering.get(step), work]).then(() => {
-      if (this.#lingering.get(step) === all) this.#lingering.delete(step);
-    });
-    this.#lingering.set(step, all);
   }
 }
