@@ -5,6 +5,7 @@ import {
   type Resilience,
   type ResolvedConfig,
   type Runtime,
+  redact,
   runtimeOf,
 } from '../core/index.js';
 import { choosePolicy, type Subject } from './choose-policy.js';
@@ -55,7 +56,7 @@ export class Plan {
     const cacheKey = this.#cacheKey && readKey(this.#cacheKey.apply(instance, args), '`cacheKey`', name);
     const options: CallOptions<unknown> = {
       kind: 'function',
-      target: key === undefined ? name : `${name}:${key}`,
+      target: key === undefined ? name : `${name}:${redact(key)}`,
       idempotent: true,
       mapErrors: this.#mapErrors,
       signal: this.#signal && readSignal(this.#signal.apply(instance, args), name),

@@ -1,4 +1,4 @@
-import { describeCode, type ErrorCode } from './codes.js';
+import { describeCode, type ErrorCategory, type ErrorCode } from './codes.js';
 import { OpcodeError, type OpcodeErrorOptions } from './opcode-error.js';
 
 export type StopReason =
@@ -31,6 +31,14 @@ export interface ErrorFacts {
   readonly mapped?: boolean;
   /** An `errors:` rule has classified it, so the policies around it apply no other. */
   readonly ruled?: boolean;
+  /** An event and a log line have said that it was given up on. */
+  readonly reported?: boolean;
+  /** The category of the last attempt behind a RETRY_EXHAUSTED. */
+  readonly lastCategory?: ErrorCategory;
+  /** A cancellation that came from the call around, rather than from the caller. */
+  readonly inherited?: boolean;
+  /** The user's own OpcodeError, of which this is a copy. */
+  readonly copyOf?: OpcodeError;
 }
 
 const FACTS = Symbol.for('opcode-resilience.error-facts');
@@ -69,7 +77,12 @@ export function amendError(
   changes: Partial<Pick<OpcodeError, 'details' | 'retryable' | 'attempts' | 'stepId' | 'statusCode'>>,
   facts?: ErrorFacts,
 ): OpcodeError {
-  const copy: WithFacts = createError(error.code, error.message, {}, { ...factsOf(error), ...facts });
+  const copy: WithFacts = createError(
+    error.code,
+    error.message,
+    {},
+    { ...(isOurs(error) ? factsOf(error) : { copyOf: error }), ...facts },
+  );
   for (const key of Reflect.ownKeys(error)) {
     if (key === FACTS) continue;
     const enumerable = Object.prototype.propertyIsEnumerable.call(error, key);
@@ -113,12 +126,14 @@ export function isCancellation(error: OpcodeError): boolean {
 
 /** Whether a repeat could succeed, whatever a policy has decided since. */
 export function isPassing(error: OpcodeError): boolean {
-  return (error.category === 'transient' || error.category === 'ambiguous') && !isCancellation(error);
+  const category = factsOf(error).lastCategory ?? error.category;
+  return (category === 'transient' || category === 'ambiguous') && !isCancellation(error);
 }
 
 /** The value that was first thrown, or the error itself where this library raised it. */
 export function originalOf(error: OpcodeError): unknown {
-  return factsOf(error).mapped ? error.cause : error;
+  const { mapped, copyOf = error } = factsOf(error);
+  return mapped ? error.cause : copyOf;
 }
 
 /** Blames a dependency for the error, unless a rule of the user's has said what it means. */

@@ -1,4 +1,4 @@
-import type { Classification, Thrown } from './classification.js';
+import { asThrown, type Classification, type Thrown } from './classification.js';
 import { isBuiltInCode } from './codes.js';
 
 // What the codes and names of Node, undici, axios and the usual validators mean.
@@ -76,6 +76,11 @@ const BY_MESSAGE = new Map<unknown, Classification>([
   ['unexpected redirect', UNUSABLE_ANSWER],
 ]);
 
+// The second is how axios says it before 1.7.8.
+const AXIOS_CUT_SHORT: readonly unknown[] = ['stream has been aborted', 'maxContentLength size of -1 exceeded'];
+
+const FETCH_MISUSE = /^Request (?:cannot be constructed|with GET\/HEAD)|is an invalid header (?:name|value)/;
+
 const CERTIFICATE_CODE = /^(?:CERT_|CRL_|ERR_TLS_CERT_|ERR_SSL_|ERROR_IN_C[ER]|UNABLE_TO_(?:GET|DECRYPT)_)/;
 
 export function classifyKnownError(thrown: Thrown): Classification | undefined {
@@ -83,8 +88,12 @@ export function classifyKnownError(thrown: Thrown): Classification | undefined {
   // Each of these shares its code with a different failure, and only the message tells them apart.
   if (code === 'ECONNABORTED' && thrown.isAxiosError === true && message !== 'Request aborted') return TIMED_OUT;
   if (code === 'ECONNRESET' && message === 'aborted') return CUT_SHORT;
-  if (code === 'ERR_BAD_RESPONSE' && message === 'stream has been aborted') return CUT_SHORT;
+  if (code === 'ERR_BAD_RESPONSE' && AXIOS_CUT_SHORT.includes(message)) return CUT_SHORT;
   if (name === 'TypeError' && message === 'terminated') return CUT_SHORT;
+  if (name === 'TypeError' && typeof message === 'string' && FETCH_MISUSE.test(message)) return MISUSE;
+  // axios keeps the reason for an abort only on the signal.
+  if (code === 'ERR_CANCELED' && asThrown(asThrown(asThrown(thrown.config)?.signal)?.reason)?.name === 'TimeoutError')
+    return TIMED_OUT;
 
   if (typeof code === 'string') {
     const known = BY_CODE.get(code);

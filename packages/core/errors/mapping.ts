@@ -1,4 +1,4 @@
-import { MAX_CAUSES, membersOf } from './cause-chain.js';
+import { causeChain, MAX_CAUSES, membersOf } from './cause-chain.js';
 import { asThrown, type Classification } from './classification.js';
 import { describeCode, isBuiltInCode } from './codes.js';
 import { createError, type ErrorFacts, factsOf, httpStatusOf, originalOf } from './facts.js';
@@ -7,6 +7,7 @@ import { classifyKnownError } from './known-errors.js';
 import { isOpcodeError, type OpcodeError } from './opcode-error.js';
 import { redact } from './redact.js';
 import { type ErrorRule, findRule } from './rules.js';
+import { inheritStop } from './stop.js';
 
 type Finding = Classification | OpcodeError;
 
@@ -20,7 +21,10 @@ export function mapError(thrown: unknown, rules: readonly ErrorRule[] = NO_RULES
     const error = isOpcodeError(thrown)
       ? thrown
       : fromFinding(find(thrown, { left: MAX_CAUSES }) ?? UNRECOGNISED, thrown);
-    return rules.length === 0 ? error : applyRules(error, thrown, rules);
+    const ruled = rules.length === 0 ? error : applyRules(error, thrown, rules);
+    if (asThrown(thrown)?.cause === undefined) return ruled;
+    const inner = (causeChain(thrown) as unknown[]).filter(isOpcodeError).find((link) => factsOf(link).stopped);
+    return inner ? inheritStop(ruled, factsOf(inner)) : ruled;
   } catch {
     // A getter or a proxy threw.
     return createError('EXECUTION_ERROR', 'A value that cannot be read was thrown', { cause: thrown }, MAPPED);
@@ -84,7 +88,7 @@ function fromFinding(finding: Finding, cause: unknown): OpcodeError {
 }
 
 /** For an OpcodeError that users' code wrapped in an error of its own: what was decided about it still holds. */
-export function rewrap(inner: OpcodeError, cause: unknown): OpcodeError {
+function rewrap(inner: OpcodeError, cause: unknown): OpcodeError {
   const { category, statusCode, details, stepId, recoverySuggestions } = inner;
   const options = { category, statusCode, details, stepId, recoverySuggestions, cause };
   const error = createError(inner.code, messageOf(cause), options, { ...factsOf(inner), mapped: true });

@@ -1,5 +1,5 @@
 import type { BuiltInErrorCode, ErrorCategory } from './codes.js';
-import { httpStatusOf, lastCodeOf } from './facts.js';
+import { factsOf, httpStatusOf, lastCodeOf } from './facts.js';
 import type { OpcodeError } from './opcode-error.js';
 
 /** A list such as `retry_on`, sorted by kind of entry. An error matches when any entry does. */
@@ -37,7 +37,8 @@ export const CODE_ALIASES: ReadonlyMap<string, BuiltInErrorCode> = new Map([
 export function matchesError(matcher: ErrorMatcher, error: OpcodeError): boolean {
   const { codes } = matcher;
   if (codes.includes(error.code) || codes.includes(lastCodeOf(error))) return true;
-  if (matcher.categories.includes(error.category)) return true;
+  const { lastCategory = error.category } = factsOf(error);
+  if (matcher.categories.includes(error.category) || matcher.categories.includes(lastCategory)) return true;
   const status = httpStatusOf(error);
   if (status === undefined) return false;
   const statusClass = Math.floor(status / 100);

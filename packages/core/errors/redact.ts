@@ -2,22 +2,30 @@ const MAX_TEXT_LENGTH = 1000;
 const MAX_STACK_LINES = 50;
 const MAX_STACK_BYTES = 10_000;
 
-const MAY_HOLD_SECRETS = /[?@=]|bearer |basic |JSON/i;
-const URL_CREDENTIALS = /(:\/\/)[^\s/?#]*@/g;
-const URL_QUERY = /(\/[^\s?"'/]*)\?[^\s"']+/g;
-const AUTHORIZATION = /\b(Bearer|Basic) (?=[\w.~+/-]*[\d=._A-Z-])[\w.~+/=-]{8,}/g;
+const MAY_HOLD_SECRETS = /[?@=]|bearer |basic |authorization|header|JSON/i;
+// The second form is a password with a `/` or a `#` that nobody escaped, as opposed to a port and a path.
+const URL_CREDENTIALS = /(:\/\/)(?:[^\s/:]*:(?!\d+[/?#])\S*|[^\s/?#]*)@/g;
+const URL_QUERY = /(?<=[\w/])\?[^\s"']+/g;
+const AUTHORIZATION_HEADER = /(authorization["']?\s?[:=]\s?["']?)(?:(?:bearer|basic|token) )?[^\s"',]+/gi;
+// A digit or a symbol tells a token from the next word of a sentence.
+const TOKEN = /\b(bearer|basic) (?=[a-z]*[\d=._~+/-])[\w.~+/=-]{8,}/gi;
 const SECRET_ASSIGNMENT = /(password|passwd|secret|token|api[_-]?key)=[^\s&;,"']+/gi;
+const QUOTED_HEADER = /".*" is an invalid header value/s;
 // V8 quotes the text that it could not parse, which is usually a body.
 const QUOTED_JSON = /(?:\.\.\.)?".*"(?:\.\.\.)? is not valid JSON/s;
 
 /** Takes credentials, query strings and quoted bodies out of a message, and cuts it to 1,000 characters. */
-export function redact(text: string): string {
+export function redact(message: string): string {
+  // Users' code can set a message to anything.
+  const text = typeof message === 'string' ? message : '';
   const bounded = text.length > MAX_TEXT_LENGTH ? `${withoutLastWord(text.slice(0, MAX_TEXT_LENGTH))}…` : text;
   if (!MAY_HOLD_SECRETS.test(bounded)) return bounded;
   return bounded
     .replace(URL_CREDENTIALS, '$1')
-    .replace(URL_QUERY, '$1')
-    .replace(AUTHORIZATION, '$1 [redacted]')
+    .replace(URL_QUERY, '')
+    .replace(AUTHORIZATION_HEADER, '$1[redacted]')
+    .replace(TOKEN, '$1 [redacted]')
+    .replace(QUOTED_HEADER, '[redacted] is an invalid header value')
     .replace(SECRET_ASSIGNMENT, '$1=[redacted]')
     .replace(QUOTED_JSON, 'the text is not valid JSON');
 }

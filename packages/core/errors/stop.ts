@@ -1,4 +1,4 @@
-import { amendError, createError, factsOf, originalOf, type StopReason } from './facts.js';
+import { amendError, createError, type ErrorFacts, factsOf, isPassing, originalOf, type StopReason } from './facts.js';
 import type { OpcodeError } from './opcode-error.js';
 
 const OUTER_OPT_IN = 'An outer policy repeats it only with retry_on: [RETRY_EXHAUSTED].';
@@ -11,16 +11,21 @@ const EXPLANATIONS: Readonly<Record<StopReason, string>> = {
   retry_after_too_long: 'Retry-After asks for a longer wait than allowed. Raise retry.max_delay or timeout.total.',
   budget_exhausted: 'the retry budget is used up. Raise retry.budget to allow more.',
   out_of_time: `there is no time for another attempt. Raise timeout.total. ${OUTER_OPT_IN}`,
-  already_retried: `this policy has retried the call, and does not retry this error. ${OUTER_OPT_IN}`,
+  already_retried: `the call has been retried before this error. ${OUTER_OPT_IN}`,
   not_replayable: 'the body is a stream, which can be sent only once. Pass a string or a Buffer to allow retries.',
 };
 
 const explain = (reason: StopReason): string => `${reason}: ${EXPLANATIONS[reason]}`;
 
 /** A copy that tells outer policies, and the user, that this policy has given up on the error. */
-export function markStopped(error: OpcodeError, reason: StopReason): OpcodeError {
+export function markStopped(error: OpcodeError, reason: StopReason, reported = false): OpcodeError {
   const details = { ...error.details, stopped: explain(reason) };
-  return amendError(error, { details, retryable: false }, { stopped: reason });
+  return amendError(error, { details, retryable: false }, { stopped: reason, reported });
+}
+
+/** An error that follows from one that was given up on must not be retried either, whatever it calls itself. */
+export function inheritStop(error: OpcodeError, { stopped, reported }: ErrorFacts = {}): OpcodeError {
+  return stopped && isPassing(error) && !factsOf(error).stopped ? markStopped(error, stopped, reported) : error;
 }
 
 export function exhaustedError(last: OpcodeError, attempts: number, reason: StopReason): OpcodeError {
@@ -35,7 +40,7 @@ export function exhaustedError(last: OpcodeError, attempts: number, reason: Stop
       recoverySuggestions: last.recoverySuggestions,
       cause: originalOf(last),
     },
-    { ...factsOf(last), stopped: reason, mapped: true },
+    { lastCategory: last.category, ...factsOf(last), stopped: reason, mapped: true, reported: true },
   );
   error.retryable = false;
   return error;

@@ -1,4 +1,5 @@
 import { mapError } from '../errors/mapping.js';
+import { checkListener } from './event-names.js';
 import type { EventName, Listener, ResilienceEvents } from './events.js';
 import { LOG_LINES, logFields } from './log-lines.js';
 import type { LogFields, Logger, LogLevel } from './logger.js';
@@ -18,6 +19,7 @@ export class EventBus {
   }
 
   on<Name extends EventName>(name: Name, listener: Listener<Name>): void {
+    checkListener(name, listener);
     this.#listeners.set(name, [...(this.#listeners.get(name) ?? []), listener]);
   }
 
@@ -62,7 +64,8 @@ export class EventBus {
 
   #write(level: LogLevel, fields: LogFields, message: string): void {
     try {
-      this.#logger?.[level](fields, message);
+      const result = this.#logger?.[level](fields, message) as Partial<PromiseLike<unknown>> | undefined;
+      result?.then?.(undefined, () => {});
     } catch {
       // There is nowhere left to report a logger that throws.
     }

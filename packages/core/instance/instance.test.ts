@@ -29,6 +29,8 @@ describe('mistakes', () => {
     expect(() => scenario({ fallback: { handler: 'missing' } })).toThrow(/missing/);
     expect(() => createResilience({}, { handler: {} })).toThrow(/no option "handler"/);
     expect(() => createResilience({}, { logger: {} })).toThrow(/info, warn and error/);
+    expect(() => resilience.on('retyr', () => {})).toThrow(/no event "retyr".*did you mean.*retry/i);
+    expect(() => resilience.on('retry')).toThrow(/must be a function/);
     await expect(policy.execute(Promise.resolve())).rejects.toThrow(/pass a function/);
     await expect(policy.execute(hang, { idempotencykey: 'k' })).rejects.toThrow(/no option "idempotencykey"/);
   });
@@ -141,6 +143,13 @@ describe('the default log', () => {
     expect(written.filter((line) => line.includes('retrying in'))).toHaveLength(15);
     expect(written).toContain('[opcode-resilience] warn: 15 "retry" lines were left out\n');
     for (const line of written) expect(line.slice(0, -1)).not.toMatch(/secret|\p{Cc}/u);
+  });
+
+  it('may be replaced by a logger that rejects', async () => {
+    const warn = vi.fn(() => Promise.reject(new Error('the log is down')));
+    retried('boom', { logger: { info: warn, warn: (...line) => warn(...line).finally(() => {}), error: warn } });
+    await advance(12_000);
+    expect(warn).toHaveBeenCalledTimes(31);
   });
 
   it('is quiet with logger: false', async () => {

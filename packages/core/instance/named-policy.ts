@@ -1,6 +1,8 @@
 import { mapError } from '../errors/mapping.js';
 import { OpcodeError } from '../errors/opcode-error.js';
+import { redact } from '../errors/redact.js';
 import type { AttemptContext, AttemptHandle, CallOptions, Pipeline, PipelineRef, Work } from '../pipeline/contract.js';
+import { refusal } from '../policies/idempotency/ledger.js';
 import type { Runtime } from '../runtime.js';
 import type { ExecuteOptions, Policy } from './types.js';
 
@@ -41,12 +43,21 @@ export class NamedPolicy implements Policy {
   }
 
   #runWithOptions<Result>(pipeline: Pipeline, work: Work<Result>, options: ExecuteOptions): Promise<Result> {
-    const { signal, key: target = this.name, idempotencyKey } = options;
+    const { signal, key, idempotencyKey } = options;
+    // A URL is a natural key, and the target appears in logs and errors.
+    const target = key === undefined ? this.name : redact(key);
     const { fallback, idempotency } = pipeline.policy;
     const cacheKey =
       options.cacheKey === undefined ? undefined : this.#forCaller(options.cacheKey, fallback?.scope, target);
     const call: CallOptions<Result> = { kind: 'function', target, idempotent: true, signal, cacheKey };
-    if (idempotencyKey === undefined) return pipeline.run(work, call);
+    if (idempotencyKey === undefined) {
+      if (!idempotency?.required || !('idempotencyKey' in options)) return pipeline.run(work, call);
+      throw refusal(
+        'IDEMPOTENCY_KEY_REQUIRED',
+        {},
+        `Policy "${this.name}" requires an idempotency key, and it is undefined`,
+      );
+    }
     return pipeline.runKeyed(
       work,
       call,

@@ -36,7 +36,7 @@ export class Abortion {
     const innerCalls = this.#innerCalls;
     this.reason = reason;
     this.letGo();
-    for (const call of innerCalls ?? []) call.cancel(reason);
+    for (const call of innerCalls ?? []) call.cancel(reason, true);
     listener?.(reason);
     this.#controller?.abort(reason);
   }
@@ -48,8 +48,8 @@ export class Abortion {
   }
 }
 
-export function cancelledError(reason: unknown, message = 'The call was cancelled'): OpcodeError {
-  const error = createError('CANCELLED', message, { cause: reason }, { mapped: reason !== undefined });
+export function cancelledError(reason: unknown, inherited = false, message = 'The call was cancelled'): OpcodeError {
+  const error = createError('CANCELLED', message, { cause: reason }, { mapped: reason !== undefined, inherited });
   error.retryable = false;
   return error;
 }

@@ -1,16 +1,17 @@
+import { amendError, type ErrorFacts, factsOf } from '../errors/facts.js';
 import { mapError } from '../errors/mapping.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
+import { inheritStop } from '../errors/stop.js';
 import type { Bulkhead } from '../policies/bulkhead/bulkhead.js';
 import { escapesChaos } from '../policies/chaos/chaos.js';
 import type { Breaker, Verdict } from '../policies/circuit-breaker/breaker.js';
 import { verdictOn } from '../policies/circuit-breaker/breaker-gate.js';
 import { armAttempt, attemptIsDue, attemptLimit } from '../policies/timeout/timeouts.js';
-import type { Alarm } from '../time/clock.js';
+import { type Alarm, after, type Timer } from '../time/clock.js';
 import { Abortion } from './abortion.js';
 import type { Call } from './call.js';
 import { attemptStorage, UserContext } from './context.js';
 import type { AttemptContext, AttemptHandle } from './contract.js';
-import { UnmappedFailures } from './unmapped-failures.js';
 
 /** A server that was sent our deadline gives up this much before it, by its own clock. */
 const DEADLINE_TOLERANCE_MS = 50;
@@ -37,15 +38,15 @@ export class Attempt implements AttemptHandle, Alarm {
   lastHeartbeatAt: number | undefined = undefined;
   extended = false;
 
-  /** Set by whatever it waits in. */
-  leaveQueue: (() => void) | undefined = undefined;
   permit: Bulkhead | undefined = undefined;
   breaker: Breaker | undefined = undefined;
   breakerGeneration = 0;
   isProbe = false;
 
   #nextGate = 0;
-  #unmapped: UnmappedFailures | undefined = undefined;
+  /** A call inside it gave up. However the work passes that on, a repeat would multiply attempts. */
+  #innerStop: ErrorFacts | undefined = undefined;
+  #leaveQueue: (() => void) | undefined = undefined;
   /** The work itself, and each `hold()`. */
   #holds = 0;
   #abortion: Abortion | undefined = undefined;
@@ -99,8 +100,19 @@ export class Attempt implements AttemptHandle, Alarm {
   /** Waits at a gate for a promise that never rejects; `decide` then answers as the gate's `enter` would. */
   waitFor<Value>(promise: Promise<Value>, decide: (value: Value) => boolean): void {
     void promise.then((value) => {
+      this.#stopQueueing();
       if (this.#resumeNow() && decide(value) && this.passGates()) this.runWork();
     });
+  }
+
+  /** `leave` takes it out of what it waits in, when it goes on or ends. */
+  onLeave(leave: () => void): void {
+    this.#stopQueueing();
+    this.#leaveQueue = leave;
+  }
+
+  waitAtMost(limitMs: number, expired: () => void): Timer | undefined {
+    return Number.isFinite(limitMs) ? after(limitMs, () => this.call.inScope(expired)) : undefined;
   }
 
   runWork(): void {
@@ -112,7 +124,8 @@ export class Attempt implements AttemptHandle, Alarm {
     try {
       call.workStarted();
       const { work } = call;
-      result = call.parts.policy.propagateContext ? attemptStorage.run(this, work, this) : work(this);
+      result =
+        call.parts.policy.propagateContext && !call.options.leaf ? attemptStorage.run(this, work, this) : work(this);
       if (!(result instanceof Promise) || result.constructor !== Promise) result = this.#adopt(result);
     } catch (thrown) {
       this.#workFailed(thrown);
@@ -139,7 +152,8 @@ export class Attempt implements AttemptHandle, Alarm {
   timeOut(error: OpcodeError): void {
     if (this.settled) return;
     this.timedOut = true;
-    this.call.attemptFailed(this, error, this.abandon(error, 'failure'));
+    const now = this.abandon(error, 'failure');
+    this.call.attemptFailed(this, inheritStop(error, this.#innerStop), now);
   }
 
   /** Ends it from outside, while its work may run on. Returns the time. */
@@ -159,9 +173,11 @@ export class Attempt implements AttemptHandle, Alarm {
     this.call.inScope(() => attemptIsDue(this));
   }
 
-  noteUnmapped(error: OpcodeError): void {
-    this.#unmapped ??= new UnmappedFailures();
-    this.#unmapped.add(error);
+  innerCallFailed(error: OpcodeError, attempts: number): void {
+    const facts = factsOf(error);
+    this.call.innerHistory = error.attempts;
+    if (facts.stopped) this.#innerStop = facts;
+    else if (facts.inherited && attempts > 1) this.#innerStop = { stopped: 'already_retried' };
   }
 
   heartbeat(): void {
@@ -245,8 +261,15 @@ export class Attempt implements AttemptHandle, Alarm {
   }
 
   #workFailed(thrown: unknown): void {
-    if (!this.settled) this.fail(this.#unmapped?.recognise(thrown) ?? mapError(thrown, this.call.parts.policy.errors));
+    if (!this.settled) this.fail(this.#classify(thrown));
     this.#release();
+  }
+
+  #classify(thrown: unknown): OpcodeError {
+    const error = mapError(thrown, this.call.parts.policy.errors);
+    // This attempt was not aborted, so it shared a call, such as a token refresh, with another that was.
+    if (factsOf(error).inherited) return amendError(error, { retryable: true });
+    return inheritStop(error, this.#innerStop);
   }
 
   #verdictOn(error: OpcodeError, now: number): Verdict {
@@ -257,6 +280,8 @@ export class Attempt implements AttemptHandle, Alarm {
 
   #settle(verdict: Verdict, now: number): void {
     this.settled = true;
+    // Before any listener can run and end the call.
+    if (!this.notRun) this.call.mayHaveRun = true;
     this.call.timeline.remove(this);
     this.#stopQueueing();
     this.breaker?.record(this.breakerGeneration, verdict, now - this.startedAt, now);
@@ -264,16 +289,15 @@ export class Attempt implements AttemptHandle, Alarm {
   }
 
   #stopQueueing(): void {
-    const leave = this.leaveQueue;
+    const leave = this.#leaveQueue;
     if (!leave) return;
-    this.leaveQueue = undefined;
+    this.#leaveQueue = undefined;
     leave();
   }
 
   #release(): void {
     if (--this.#holds > 0) return;
     this.#returnPermit();
-    this.#unmapped = undefined;
     this.call.workEnded();
   }
 

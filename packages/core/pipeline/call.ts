@@ -19,7 +19,7 @@ import { attemptStorage } from './context.js';
 import type { CallContext, CallHandle, CallOptions, CallReceiver, KeyClaim, Work } from './contract.js';
 import { withAttempt } from './history.js';
 import type { Parts } from './parts.js';
-import { announceWrite, stillMatters, type WriteLog } from './writes.js';
+import { announceWrite, WriteLog } from './writes.js';
 
 const RELEASED_OPTIONS: CallOptions<unknown> = { kind: 'function', target: '', idempotent: true };
 const releasedWork = (): void => {};
@@ -43,11 +43,15 @@ export class Call implements CallHandle {
 
   attemptCount = 0;
   history: readonly AttemptRecord[] | undefined = undefined;
+  innerHistory: readonly AttemptRecord[] | undefined = undefined;
   /** Its own outcome is known, though a fallback may still be running. */
   concluded = false;
   /** Kept only where an attempt may have left work behind. */
   concludedAt: number | undefined = undefined;
   committed = false;
+  mayHaveRun = false;
+  /** A call inside it fell back, so its own result is not a good one to remember. */
+  degraded = false;
   /** The operation may have gone through, and even an idempotent call must not simply try again. */
   inDoubt = false;
   writes: WriteLog | undefined = undefined;
@@ -59,9 +63,8 @@ export class Call implements CallHandle {
   #scope: AsyncResource | undefined = new AsyncResource('OpcodeResilience');
   #running: Attempt | undefined = undefined;
   #workInProgress = 0;
-  #mayHaveRun = false;
   #counted = true;
-  #retractWrite: (() => void) | undefined = undefined;
+  #endWrite: ((mayHaveRun: boolean) => void) | undefined = undefined;
   #retryLoop: RetryLoop | undefined = undefined;
   #hedger: Hedger | undefined = undefined;
   #timer: Timer | undefined = undefined;
@@ -97,14 +100,10 @@ export class Call implements CallHandle {
     return !(this.declaredIdempotent ?? (idempotent && writeId === undefined));
   }
 
-  get involvesWrite(): boolean {
-    return this.isWrite || this.writes !== undefined;
-  }
-
   get safeToRepeat(): boolean {
     if (this.declaredIdempotent === true) return true;
     if (this.inDoubt || (this.writes?.unproven ?? 0) > 0) return false;
-    return !this.#mayHaveRun || (this.declaredIdempotent ?? this.options.idempotent);
+    return !this.mayHaveRun || (this.declaredIdempotent ?? this.options.idempotent);
   }
 
   /**
@@ -165,10 +164,12 @@ export class Call implements CallHandle {
 
   attemptFailed(attempt: Attempt, error: OpcodeError, now: number): void {
     if (this.concluded) return;
-    this.#recordFailure(attempt, error, now);
-    // Two runs at once under one key are what the key is there to prevent.
-    if (attempt.timedOut && this.options.keyed) this.inDoubt = true;
     this.#forget(attempt);
+    // A hedge that found no room was no attempt.
+    if (attempt.refused && this.#running && attempt.number === this.attemptCount) this.attemptCount--;
+    else this.#recordFailure(attempt, error, now);
+    // A second run after one that may have gone through is what the key is there to prevent.
+    if (this.options.keyed && (attempt.timedOut || error.category === 'ambiguous')) this.inDoubt = true;
     if (this.#running && this.#hedger?.outlasts(error)) return;
     if (this.#running || !this.retrySettings || error.code === 'CIRCUIT_OPEN')
       return this.fail(finalError(this, error));
@@ -200,8 +201,9 @@ export class Call implements CallHandle {
   /** `retry.check` found that nothing went through. */
   clearDoubt(): void {
     this.inDoubt = false;
-    this.#mayHaveRun = false;
-    this.writes = this.writes?.cleared();
+    this.mayHaveRun = false;
+    // It cannot speak for a write that has yet to end.
+    if (this.writes?.pending === 0) this.writes = new WriteLog();
   }
 
   failWith(thrown: unknown): void {
@@ -212,7 +214,6 @@ export class Call implements CallHandle {
     if (this.concluded) return;
     const now = this.timeline.now();
     this.#conclude(now);
-    if (!this.#mayHaveRun) this.#retractWrite?.();
     const error = this.withHistory(this.options.kind === 'outbound' ? asUpstream(failure) : failure);
     const { metrics, events, policy } = this.parts;
     const durationMs = now - this.startedAt;
@@ -229,9 +230,9 @@ export class Call implements CallHandle {
     );
   }
 
-  cancel(reason?: unknown): void {
+  cancel(reason?: unknown, inherited = false): void {
     if (!this.#receiver) return;
-    const error = cancelledError(reason);
+    const error = cancelledError(reason, inherited);
     this.inScope(() => (this.concluded ? this.#reject(error) : this.interrupt(error, 'neutral')));
   }
 
@@ -275,7 +276,7 @@ export class Call implements CallHandle {
 
   remember(result: unknown): void {
     const { lastGood, events, policy } = this.parts;
-    if (this.cacheKey === undefined || lastGood?.remember(this.cacheKey, result)) return;
+    if (this.cacheKey === undefined || this.degraded || lastGood?.remember(this.cacheKey, result)) return;
     events.warnOnce(`fallback.last_good of "${policy.name}" cannot keep a result that structuredClone cannot copy`);
   }
 
@@ -283,7 +284,7 @@ export class Call implements CallHandle {
   withHistory(error: OpcodeError): OpcodeError {
     const { history } = this;
     if (!history || error.attempts === history) return error;
-    if (error.attempts.length > 0 && isOurs(error)) {
+    if (error.attempts.length > 0 && (isOurs(error) || error.attempts === this.innerHistory)) {
       return history.length > 1 ? amendError(error, { attempts: history }) : error;
     }
     return Reflect.set(error, 'attempts', history) ? error : amendError(error, { attempts: history });
@@ -291,11 +292,11 @@ export class Call implements CallHandle {
 
   #joinCallAround(): void {
     const parent = attemptStorage.getStore();
-    if (!parent || !stillMatters(parent, this.startedAt)) return;
+    if (!parent) return;
     this.parent = parent;
     if (this.isWrite) {
       const announced = announceWrite(this);
-      if (typeof announced === 'function') this.#retractWrite = announced;
+      if (typeof announced === 'function') this.#endWrite = announced;
       else this.fail(announced);
     } else if (!parent.settled && this.parts.policy.propagateContext && !this.options.keyed) {
       parent.abortion.adopt(this);
@@ -303,7 +304,6 @@ export class Call implements CallHandle {
   }
 
   #recordFailure(attempt: Attempt, error: OpcodeError, now: number): void {
-    if (!attempt.notRun) this.#mayHaveRun = true;
     // A call that never got past its gates has no attempt to tell of.
     if (attempt.refused && !this.history && error.code === 'CIRCUIT_OPEN') return;
     this.history = withAttempt(this.history, attempt.number, error, now - attempt.startedAt);
@@ -321,20 +321,21 @@ export class Call implements CallHandle {
     if (this.history || this.#hedger) this.concludedAt = now;
     this.total?.stop();
     this.#timer?.cancel();
+    if (this.writes) this.parts.writingTargets.add(this);
     this.#retryLoop?.end();
     this.#hedger?.stop();
     void this.unusedClaim?.release();
     for (let attempt = this.#running; attempt; attempt = attempt.sibling) {
-      if (attempt.settled) continue;
-      attempt.abandon(cancelledError(undefined, 'Another attempt has ended the call'), 'neutral');
-      if (!attempt.notRun) this.#mayHaveRun = true;
+      if (!attempt.settled)
+        attempt.abandon(cancelledError(undefined, false, 'Another attempt has ended the call'), 'neutral');
     }
     this.#running = undefined;
+    this.#endWrite?.(this.mayHaveRun);
   }
 
   #reject(error: OpcodeError): void {
     const thrown = (this.options.mapErrors ?? this.parts.policy.mapErrors) ? error : originalOf(error);
-    if (thrown !== error && this.parent?.working) this.parent.noteUnmapped(error);
+    if (this.parent?.working) this.parent.innerCallFailed(error, this.attemptCount);
     this.#takeReceiver()?.reject(thrown, error);
   }
 
@@ -353,7 +354,9 @@ export class Call implements CallHandle {
     if (this.#receiver || this.#workInProgress > 0) return;
     this.work = releasedWork;
     this.options = RELEASED_OPTIONS;
-    this.parent = undefined;
+    // Work that it left behind may still write inside a call further out. Calls that are over are skipped, or a loop
+    // in which each call starts the next would keep them all.
+    while (this.parent?.call.concluded && !this.parent.working) this.parent = this.parent.call.parent;
     this.#scope = undefined;
     this.#retryLoop = undefined;
     this.#timer = undefined;

@@ -116,6 +116,8 @@ export interface CallOptions<Result> {
   readonly deadlineMs?: number;
   /** A timeout answers the caller, but aborts neither the work's signal nor the calls inside it. */
   readonly shielded?: boolean;
+  /** Its work starts no other call, so it needs no async context of its own. */
+  readonly leaf?: boolean;
   /** Overrides the policy's `map_errors`. */
   readonly mapErrors?: boolean;
   /** Identifies the request and its caller for `last_good`. Only its digest is stored. */
@@ -146,7 +148,7 @@ export interface CallReceiver<Result> {
 
 export interface CallHandle {
   /** Ends the call with CANCELLED, as the caller's signal would. */
-  cancel(reason?: unknown): void;
+  cancel(reason?: unknown, inherited?: boolean): void;
   /** Lifts every timeout of the call and leaves it out of the metrics, for when a closer policy takes over. */
   stopTimeouts(): void;
 }

@@ -9,6 +9,7 @@ import type { RetryBudget } from '../policies/retry/budget.js';
 import type { StateGroup } from '../state/state-table.js';
 import type { Attempt } from './attempt.js';
 import type { Call } from './call.js';
+import type { WritingTargets } from './writes.js';
 
 /** Something that an attempt must pass before it runs. */
 export interface Gate {
@@ -22,6 +23,7 @@ export interface Parts {
   readonly events: EventBus;
   readonly handlers: HandlerRegistry;
   readonly ledger: Ledger;
+  readonly writingTargets: WritingTargets;
   /** In order: rate limit, bulkhead, circuit breaker. */
   readonly gates: readonly Gate[];
   readonly breakers: BreakerGate | undefined;

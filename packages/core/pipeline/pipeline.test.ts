@@ -96,7 +96,10 @@ describe('a call inside another', () => {
     [{ retry: { retryOn: ['RETRY_EXHAUSTED', 'transient'] } }, { retry: { idempotent: false } }, 1],
     [{ retry: { idempotent: true } }, { retry: { idempotent: false } }, 3],
   ])('outer %j around %j runs the work %d times, wrapped or not', async (outer, inner, times) => {
-    for (const rethrow of [(error) => error, (cause) => new Error('context', { cause })]) {
+    const withStatus = (cause) => Object.assign(new Error('context', { cause }), { status: 502 });
+    const ways = [(error) => error, (cause) => new Error('context', { cause }), withStatus];
+    if (outer.propagateContext !== false) ways.push(() => new Error('the cause is dropped'));
+    for (const rethrow of ways) {
       const { run, inside } = nested(outer, inner);
       const work = vi.fn(() => Promise.reject(new Error('boom')));
       await run(() => inside(work).catch((error) => Promise.reject(rethrow(error))));
@@ -118,6 +121,43 @@ it("starts a lazy thenable inside the attempt's context", async () => {
   expect((await scenario({}).run(() => query)).value).toBe(1);
 });
 
+it('does not repeat an inner call that was retrying when the outer attempt timed out', async () => {
+  const { run, inside } = nested({ retry: {}, timeout: 100 }, { retry: { backoff: 'none' }, timeout: 40 });
+  const work = vi.fn(hang);
+  await run(() => inside(work));
+  expect(work).toHaveBeenCalledTimes(3);
+});
+
+it("keeps an inner call's history on an error of the user's own", async () => {
+  const { run, inside } = nested({}, { retry: {} });
+  const { error } = await run(() => inside(({ attempt }) => failing(attempt < 3 ? 'STORE_ERROR' : 'NOT_FOUND')()));
+  expect(error.attempts).toHaveLength(3);
+});
+
+it('retries a call that shared an inner call with one that was cancelled', async () => {
+  const { start, inside } = nested({ retry: {} }, {});
+  const controller = new AbortController();
+  let shared;
+  const refresh = () => {
+    shared ??= inside(() => after(100)).finally(() => {
+      shared = undefined;
+    });
+    return shared;
+  };
+  start(refresh, { signal: controller.signal });
+  const bystander = start(refresh);
+  controller.abort();
+  await advance(2000);
+  expect(bystander).toMatchObject({ value: 'ok', starts: [0, 1000] });
+});
+
+it("does not remember an inner policy's fallback as a good result", async () => {
+  const { run, inside } = nested({ fallback: { lastGood: '1m' } }, { fallback: { value: 'placeholder' } });
+  await run(() => inside(() => 'real'), { cacheKey: 'k' });
+  await run(() => inside(failing()), { cacheKey: 'k' });
+  expect((await run(failing(), { cacheKey: 'k' })).value).toBe('real');
+});
+
 describe('a write inside a retried call', () => {
   const around = (outer = {}) => nested({ retry: {}, timeout: '1s', ...outer }, { retry: { idempotent: false } });
 
@@ -136,6 +176,58 @@ describe('a write inside a retried call', () => {
     const send = vi.fn(after);
     await run(({ attempt }) => work((ms) => inside(() => send(ms)), attempt));
     await advance(60_000);
+    expect(send).toHaveBeenCalledTimes(1);
+  });
+
+  it.each([
+    ['a straggler', (write) => Promise.all([failing()(), after(1500).then(write)])],
+    ['background work', (write) => void after(10).then(write)],
+  ])('is sent once by %s of a policy in between', async (_, work) => {
+    const { run, resilience } = scenario({ retry: {} }, { policies: { between: {}, write: { idempotent: false } } });
+    const send = vi.fn();
+    const write = () => resilience.policy('write').execute(send);
+    await run(() =>
+      resilience
+        .policy('between')
+        .execute(() => work(write))
+        .then(() => after(50))
+        .then(failing()),
+    );
+    await advance(60_000);
+    expect(send).toHaveBeenCalledTimes(1);
+  });
+
+  it('still counts when its own abort handler cancels it', async () => {
+    const { run, inside } = nested({ retry: {} }, { idempotent: false, timeout: '1s' });
+    const send = vi.fn();
+    await run(() => {
+      const controller = new AbortController();
+      const work = ({ signal }) => signal.addEventListener('abort', () => controller.abort()) ?? send() ?? hang();
+      return inside(work, { signal: controller.signal }).catch(failing());
+    });
+    expect(send).toHaveBeenCalledTimes(1);
+  });
+
+  it('is not hidden by a fallback once the breaker refuses the call that would make it', async () => {
+    const { run, inside } = around({ fallback: { value: 'fine' }, circuitBreaker: { consecutiveFailures: 1 } });
+    await run(() => inside(failing()));
+    expect((await run(() => inside(failing()))).error.code).toBe('CIRCUIT_OPEN');
+  });
+
+  it('is reported as the reason for not retrying, once, by a policy that has retries', async () => {
+    const { run, inside, named } = nested({ retry: {} }, { idempotent: false });
+    await run(() => inside(failing()));
+    expect(named('retry_stopped')).toMatchObject([{ policy: 'p' }]);
+  });
+
+  it('is not cleared by retry.check while it is still on its way', async () => {
+    const policies = { write: { idempotent: false } };
+    const { run, resilience } = scenario(
+      { retry: { check: 'no' }, timeout: '1s' },
+      { policies, handlers: { no: () => false } },
+    );
+    const send = vi.fn(() => after(5000));
+    await run(() => resilience.policy('write').execute(send));
     expect(send).toHaveBeenCalledTimes(1);
   });
 

@@ -1,6 +1,7 @@
 import type { ResolvedPolicy } from '../config/resolved.js';
 import type { EventBus } from '../events/event-bus.js';
 import type { Parts } from '../pipeline/parts.js';
+import { WritingTargets } from '../pipeline/writes.js';
 import { Bulkhead, BulkheadGate } from '../policies/bulkhead/bulkhead.js';
 import { Breaker } from '../policies/circuit-breaker/breaker.js';
 import { BreakerGate } from '../policies/circuit-breaker/breaker-gate.js';
@@ -13,7 +14,7 @@ import { RetryBudget } from '../policies/retry/budget.js';
 import type { SharedStore } from '../store/store.js';
 import { StateTable } from './state-table.js';
 
-type StatefulParts = Pick<Parts, 'ledger' | 'gates' | 'breakers' | 'budgets' | 'lastGood'>;
+type StatefulParts = Pick<Parts, 'ledger' | 'writingTargets' | 'gates' | 'breakers' | 'budgets' | 'lastGood'>;
 type StatefulSection = 'circuitBreaker' | 'budget' | 'bulkhead' | 'rateLimit';
 
 const STATEFUL_SECTIONS: readonly StatefulSection[] = ['circuitBreaker', 'budget', 'bulkhead', 'rateLimit'];
@@ -32,6 +33,7 @@ export class SharedState {
   readonly #budgets = new StateTable<RetryBudget>();
   readonly #bulkheads = new StateTable<Bulkhead>();
   readonly #rateLimiters = new Map<string, RateLimiter>();
+  readonly #writingTargets = new WritingTargets();
   #fleet: Fleet | undefined;
   #lastGood: LastGoodCache | undefined;
 
@@ -49,6 +51,7 @@ export class SharedState {
     if (fallback?.lastGoodMs !== undefined) this.#lastGood ??= new LastGoodCache();
     return {
       ledger: this.#ledger,
+      writingTargets: this.#writingTargets,
       gates: gates.filter((gate) => gate !== undefined),
       breakers,
       budgets: budget && this.#budgets.group(stateId(policy, 'budget'), () => new RetryBudget(budget)),
@@ -66,11 +69,16 @@ export class SharedState {
       policies.flatMap((policy) => STATEFUL_SECTIONS.map((section) => stateId(policy, section)));
     const kept = new Set(idsOf(after));
     const retired = idsOf(before).filter((id) => !kept.has(id));
+    const forced = this.breakers().filter((breaker) => breaker.forced);
     for (const table of [this.#breakers, this.#budgets, this.#bulkheads]) table.retire(retired);
     for (const id of retired) {
       this.#fleet?.leave(id);
       this.#rateLimiters.get(id)?.dispose();
       this.#rateLimiters.delete(id);
+    }
+    // An operator's decision outlives the settings that it was made under.
+    for (const { policy: name, target } of forced) {
+      for (const policy of after) if (policy.name === name) this.#breakerGate(policy)?.keepForced(target);
     }
   }
 

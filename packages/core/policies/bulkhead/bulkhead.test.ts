@@ -51,3 +51,19 @@ it('drains a long queue of synchronous work without recursing', async () => {
   await advance(1);
   expect(new Set(await Promise.all(calls))).toEqual(new Set(['ok']));
 });
+
+it('lets a waiter wait five minutes, by default', async () => {
+  const { start } = scenario({ timeout: '1s', bulkhead: { maxConcurrent: 1, maxQueue: 1 } });
+  const [, waiter] = [start(hang), start(hang)];
+  await advance(300_000);
+  expect(waiter).toMatchObject({ starts: [], at: 300_000, error: { code: 'BULKHEAD_FULL' } });
+});
+
+it('keeps its new limit when a call from before a reload retries', async () => {
+  const { start, resilience } = scenario({ retry: {}, bulkhead: { maxConcurrent: 20 } });
+  start(failing());
+  resilience.reload({ policies: { p: { bulkhead: { maxConcurrent: 2, maxQueue: 50 } } } });
+  const calls = Array.from({ length: 20 }, () => start(hang));
+  await advance(5000);
+  expect(calls.filter(({ starts }) => starts.length > 0)).toHaveLength(2);
+});

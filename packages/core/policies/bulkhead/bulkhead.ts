@@ -4,16 +4,18 @@ import type { Attempt } from '../../pipeline/attempt.js';
 import { type Gate, stateKey } from '../../pipeline/parts.js';
 import { Queue } from '../../state/queue.js';
 import type { StateGroup, TargetState } from '../../state/state-table.js';
-import { after } from '../../time/clock.js';
 
 /** Nobody knows when a permit will be free; this is what an HTTP client is told. */
 const BULKHEAD_RETRY_AFTER_MS = 1000;
+/** Work that hangs keeps its permit, and a call behind it must still end. */
+const DEFAULT_QUEUE_TIMEOUT_MS = 300_000;
 
 /** The permits and the queue of one target. It outlives a change of its limits, so permits that are out still count. */
 export class Bulkhead implements TargetState {
   readonly #waiters = new Queue<Attempt>();
   #running = 0;
   #maxConcurrent = 0;
+  #edition = 0;
   #admitting = false;
 
   get idle(): boolean {
@@ -24,8 +26,10 @@ export class Bulkhead implements TargetState {
     return this.#running > 0;
   }
 
-  enter(attempt: Attempt, settings: BulkheadSettings): boolean {
-    if (settings.maxConcurrent !== this.#maxConcurrent) {
+  enter(attempt: Attempt, settings: BulkheadSettings, edition: number): boolean {
+    // A retry of a call from before a reload must not bring the old limit back.
+    if (edition > this.#edition) {
+      this.#edition = edition;
       this.#maxConcurrent = settings.maxConcurrent;
       this.#admitWaiters();
     }
@@ -33,7 +37,8 @@ export class Bulkhead implements TargetState {
       this.#grant(attempt);
       return true;
     }
-    if (this.#waiters.size < settings.maxQueue) this.#enqueue(attempt, settings.queueTimeoutMs);
+    if (this.#waiters.size < settings.maxQueue)
+      this.#enqueue(attempt, settings.queueTimeoutMs ?? DEFAULT_QUEUE_TIMEOUT_MS);
     else refuse(attempt, 'full');
     return false;
   }
@@ -48,16 +53,13 @@ export class Bulkhead implements TargetState {
     attempt.permit = this;
   }
 
-  #enqueue(attempt: Attempt, timeoutMs: number | undefined): void {
+  #enqueue(attempt: Attempt, timeoutMs: number): void {
     const place = this.#waiters.push(attempt);
-    const timer =
-      timeoutMs === undefined
-        ? undefined
-        : after(timeoutMs, () => attempt.call.inScope(() => refuse(attempt, 'queue_timeout')));
-    attempt.leaveQueue = (): void => {
+    const timer = attempt.waitAtMost(timeoutMs, () => refuse(attempt, 'queue_timeout'));
+    attempt.onLeave(() => {
       this.#waiters.remove(place);
       timer?.cancel();
-    };
+    });
   }
 
   #admitWaiters(): void {
@@ -73,7 +75,10 @@ export class Bulkhead implements TargetState {
   }
 }
 
+let editions = 0;
+
 export class BulkheadGate implements Gate {
+  readonly #edition = ++editions;
   readonly #settings: BulkheadSettings;
   readonly #bulkheads: StateGroup<Bulkhead>;
 
@@ -83,7 +88,9 @@ export class BulkheadGate implements Gate {
   }
 
   enter(attempt: Attempt): boolean {
-    return this.#bulkheads.get(stateKey(this.#settings.scope, attempt.call)).enter(attempt, this.#settings);
+    return this.#bulkheads
+      .get(stateKey(this.#settings.scope, attempt.call))
+      .enter(attempt, this.#settings, this.#edition);
   }
 }
 

@@ -1,7 +1,7 @@
 import type { ChaosSettings } from '../../config/resolved.js';
 import { createError } from '../../errors/facts.js';
 import type { Attempt } from '../../pipeline/attempt.js';
-import { after, random } from '../../time/clock.js';
+import { random } from '../../time/clock.js';
 
 /** Returns whether the work can run now; if not, chaos has failed or delayed it. Only while RESILIENCE_CHAOS=1. */
 export function escapesChaos(attempt: Attempt, chaos: ChaosSettings): boolean {
@@ -11,8 +11,8 @@ export function escapesChaos(attempt: Attempt, chaos: ChaosSettings): boolean {
   const goOn = (): void => {
     if (escapesError(attempt, chaos)) attempt.runWork();
   };
-  const timer = after(chaos.latencyMs, () => call.inScope(goOn));
-  attempt.leaveQueue = (): void => timer.cancel();
+  const timer = attempt.waitAtMost(chaos.latencyMs, goOn);
+  attempt.onLeave(() => timer?.cancel());
   call.parts.events.emit('chaos', { ...call.identity, fault: 'latency' });
   return false;
 }

@@ -15,10 +15,10 @@ const SHORTEST_FLEET_PROBE_LEASE_MS = 30_000;
 const PROBE_DENIAL_MS = 250;
 
 export function verdictOn(error: OpcodeError): Verdict {
-  const { rejection, callerDeadline } = factsOf(error);
+  const { rejection, callerDeadline, inherited } = factsOf(error);
   // A server that is still working on our first request is healthy.
   if (error.code === 'IDEMPOTENCY_IN_PROGRESS') return 'neutral';
-  return isPassing(error) && !rejection && !callerDeadline ? 'failure' : 'neutral';
+  return isPassing(error) && !rejection && !callerDeadline && !inherited ? 'failure' : 'neutral';
 }
 
 /** Lets an attempt through while its breaker is closed, or as the probe. */
@@ -55,6 +55,11 @@ export class BreakerGate implements Gate {
     if (breaker.closed) return undefined;
     const now = call.timeline.now();
     return breaker.pinned || breaker.cooldownLeft(now) > delayMs ? openError(breaker, now, last) : undefined;
+  }
+
+  keepForced(target: string): void {
+    const breaker = this.#breakers.get(target);
+    if (!breaker.pinned) breaker.control().open();
   }
 
   #enterAsProbe(attempt: Attempt, breaker: Breaker): boolean {

@@ -165,3 +165,18 @@ it('stays forced open until it is reset', async () => {
   test.resilience.breakers()[0].reset();
   expect((await test.run(ok)).value).toBe('ok');
 });
+
+it('stays forced open through a reload that changes its settings', async () => {
+  const { run, resilience } = scenario({ circuitBreaker: {} });
+  await run(ok);
+  resilience.breakers()[0].open();
+  resilience.reload({ policies: { p: { circuitBreaker: { cooldown: '1s' } } } });
+  await advance(5000);
+  expect((await run(ok)).error.code).toBe('CIRCUIT_OPEN');
+});
+
+it('keeps the secrets of a URL that is used as a key out of its target', async () => {
+  const { run, resilience } = scenario({ circuitBreaker: {} });
+  await run(ok, { key: 'https://user:secret@host/path?token=secret' });
+  expect(resilience.breakers()[0].target).toBe('https://host/path');
+});

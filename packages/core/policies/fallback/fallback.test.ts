@@ -19,6 +19,8 @@ it.each([
   [{}, 'CONNECTION_LOST', true],
   [{ retry: { idempotent: false } }, 'STORE_ERROR', false],
   [{ retry: { idempotent: false }, on: ['STORE_ERROR'] }, 'STORE_ERROR', true],
+  [{ retry: {}, on: ['ambiguous'] }, 'CONNECTION_LOST', true],
+  [{ retry: { retryOn: ['AUTHENTICATION_FAILED'] } }, 'AUTHENTICATION_FAILED', false],
   [{ on: ['NOT_FOUND'] }, 'NOT_FOUND', true],
   [{ on: ['NOT_FOUND'] }, 'STORE_ERROR', false],
   [{ retry: {}, on: ['STORE_ERROR'] }, 'STORE_ERROR', true],

@@ -2,8 +2,10 @@ import { amendError, factsOf, isCancellation, isPassing } from '../../errors/fac
 import { mapError } from '../../errors/mapping.js';
 import { matchesError } from '../../errors/matcher.js';
 import type { OpcodeError } from '../../errors/opcode-error.js';
+import { redact } from '../../errors/redact.js';
 import type { Call } from '../../pipeline/call.js';
 import type { FallbackResult } from '../../pipeline/contract.js';
+import { involvesWrite } from '../../pipeline/writes.js';
 import { markStale } from './stale.js';
 
 type Found = Pick<FallbackResult, 'source' | 'value' | 'ageMs'>;
@@ -15,6 +17,7 @@ export function fallBack(call: Call, error: OpcodeError): Promise<unknown> | und
   const found = applies(call, error) ? find(call, error) : undefined;
   if (!found) return undefined;
   const { source, ageMs } = found;
+  for (let outer = call.parent; outer; outer = outer.call.parent) outer.call.degraded = true;
   metrics?.series(call.target).fellBack();
   events.emit('fallback', { ...call.identity, error, source, stale: source === 'last_good' });
   return Promise.resolve(found.value)
@@ -26,7 +29,15 @@ export function fallBack(call: Call, error: OpcodeError): Promise<unknown> | und
       return result;
     })
     .catch((thrown: unknown) => {
-      throw withFallbackFailure(error, thrown);
+      if (thrown === error) throw error;
+      const failure = mapError(thrown);
+      const fields = { event: 'fallback_failed', ...call.identity, code: failure.code };
+      events.log(
+        'error',
+        fields,
+        `${call.target}: the fallback failed too; ${failure.code}: ${redact(failure.message)}`,
+      );
+      throw withFallbackFailure(error, failure);
     });
 }
 
@@ -37,7 +48,7 @@ function applies(call: Call, error: OpcodeError): boolean {
   if (call.committed || hidden || isCancellation(error)) return false;
   const on = call.parts.policy.fallback?.on;
   if (on) return matchesError(on, error);
-  return !call.involvesWrite && (isPassing(error) || error.code === 'CIRCUIT_OPEN');
+  return !involvesWrite(call) && (isPassing(error) || error.code === 'CIRCUIT_OPEN');
 }
 
 function find(call: Call, error: OpcodeError): Found | undefined {
@@ -56,9 +67,7 @@ function find(call: Call, error: OpcodeError): Found | undefined {
 }
 
 /** The call's own error stays in charge, since what was decided about it still holds. */
-function withFallbackFailure(error: OpcodeError, thrown: unknown): OpcodeError {
-  if (thrown === error) return error;
-  const failure = mapError(thrown);
+function withFallbackFailure(error: OpcodeError, failure: OpcodeError): OpcodeError {
   const details = { ...error.details, fallback_error: { code: failure.code, message: failure.message } };
   return Object.defineProperty(amendError(error, { details }), 'fallbackError', { value: failure, configurable: true });
 }

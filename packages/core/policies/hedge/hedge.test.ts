@@ -39,3 +39,9 @@ it.each([[{ idempotent: false }], [{ budget: { ratio: '10%', minPerSecond: 0 } }
     expect((await scenario({ hedge, retry }).run(() => after(1000))).starts).toEqual([0]);
   },
 );
+
+it('does not count a hedge that found no room', async () => {
+  const { run, named } = scenario({ hedge, bulkhead: { maxConcurrent: 1 } });
+  expect(await run(() => after(500))).toMatchObject({ value: 'ok', starts: [0] });
+  expect(named('retry_succeeded')).toEqual([]);
+});

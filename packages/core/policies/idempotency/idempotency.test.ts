@@ -82,3 +82,26 @@ it('keeps callers apart by the scope handler, and refuses one that it does not k
   for (user of ['ann', 'bob', 'ann', undefined]) outcomes.push(await run(() => outcomes.length, key));
   expect(outcomes.map(({ value, error }) => value ?? error.code)).toEqual([0, 1, 0, 'CONFIG_ERROR']);
 });
+
+it('gives a failure no fallback by default, the first time or on a repeat', async () => {
+  const { run } = scenario({ fallback: { value: 'hidden' } });
+  for (let call = 0; call < 2; call++) expect((await run(failing(), key)).error.code).toBe('EXECUTION_ERROR');
+});
+
+it('refuses an undefined key where one is required', async () => {
+  const { error } = await scenario({ idempotency: { required: true } }).run(hang, { idempotencyKey: undefined });
+  expect(error.code).toBe('IDEMPOTENCY_KEY_REQUIRED');
+});
+
+it("replays the last attempt's error after a cancellation during a wait", async () => {
+  const { start, run } = scenario({ retry: {} });
+  const controller = new AbortController();
+  start(failing('NETWORK_ERROR'), { ...key, signal: controller.signal });
+  await advance(500);
+  controller.abort();
+  expect((await run(hang, key)).error.code).toBe('NETWORK_ERROR');
+});
+
+it('does not run again after an error that leaves the outcome unknown', async () => {
+  expect((await scenario({ retry: {} }).run(failing('CONNECTION_LOST'), key)).starts).toEqual([0]);
+});

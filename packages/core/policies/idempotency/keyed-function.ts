@@ -1,3 +1,4 @@
+import { isCancellation } from '../../errors/facts.js';
 import { mapError } from '../../errors/mapping.js';
 import type {
   AttemptHandle,
@@ -54,7 +55,9 @@ export class KeyedFunction<Result> implements KeyedCall<Result> {
 
   concluded(outcome: Outcome<Result>): void {
     this.#concluded = true;
-    this.#learn(outcome);
+    // A repeat did not cancel anything, and is better told how the last attempt went.
+    const cancelled = 'error' in outcome && isCancellation(outcome.error);
+    this.#learn(cancelled ? (this.#outcome ?? outcome) : outcome);
   }
 
   async #track(work: Work<Result>, attempt: AttemptHandle): Promise<Result> {

@@ -1,5 +1,5 @@
 import { expect, it, vi } from 'vitest';
-import { advance, scenario, useFakeClock } from '../../../../test/support/scenario.js';
+import { advance, hang, scenario, useFakeClock } from '../../../../test/support/scenario.js';
 
 useFakeClock();
 
@@ -51,4 +51,9 @@ it('recovers when the wall clock is set back', async () => {
   await run(ok);
   vi.setSystemTime(Date.now() - 3_600_000);
   expect((await run(ok)).value).toBe('ok');
+});
+
+it('gives the key handler as long as an attempt', async () => {
+  const { run } = scenario({ timeout: '1s', rateLimit: { limit: 1, key: 'hang' } }, { handlers: { hang } });
+  expect(await run(ok)).toMatchObject({ starts: [], at: 1000, error: { code: 'TIMEOUT_ERROR' } });
 });

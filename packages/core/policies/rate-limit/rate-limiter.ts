@@ -49,7 +49,7 @@ export class RateLimiter implements Gate {
     const waiter = { attempt, givesUpAt: Math.min(attempt.startedAt + maxWaitMs, call.deadline) };
     const target = stateKey(scope, call);
     if (handler === undefined) this.#admit(waiter, target);
-    else attempt.waitFor(keyFromHandler(attempt, handler, target), (key) => this.#admitOrFail(waiter, key));
+    else this.#admitByHandler(waiter, handler, target);
     return false;
   }
 
@@ -57,10 +57,17 @@ export class RateLimiter implements Gate {
     this.#local.clear();
   }
 
-  #admitOrFail(waiter: Waiter, key: string | OpcodeError): false {
-    if (typeof key === 'string') this.#admit(waiter, key);
-    else waiter.attempt.refuse(key);
-    return false;
+  #admitByHandler(waiter: Waiter, handler: string, target: string): void {
+    const { attempt } = waiter;
+    const timer = attempt.waitAtMost(attempt.limitMs, () =>
+      attempt.refuse(createError('TIMEOUT_ERROR', `The rate_limit.key handler "${handler}" timed out`, {})),
+    );
+    attempt.onLeave(() => timer?.cancel());
+    attempt.waitFor(keyFromHandler(attempt, handler, target), (key) => {
+      if (typeof key === 'string') this.#admit(waiter, key);
+      else attempt.refuse(key);
+      return false;
+    });
   }
 
   #admit(waiter: Waiter, key: string): void {
@@ -91,13 +98,13 @@ export class RateLimiter implements Gate {
     const lane = this.#lanes.get(key) ?? this.#openLane(key, untilNextWindowMs);
     const place = lane.waiters.push(waiter);
     this.#waiting++;
-    attempt.leaveQueue = (): void => {
+    attempt.onLeave(() => {
       lane.waiters.remove(place);
       this.#waiting--;
       if (lane.waiters.size > 0) return;
       lane.timer?.cancel();
       this.#lanes.delete(key);
-    };
+    });
   }
 
   #openLane(key: string, waitMs: number): Lane {

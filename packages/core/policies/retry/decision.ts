@@ -15,7 +15,7 @@ export function decideRetry(
   previousDelayMs: number,
 ): number | OpcodeError {
   const retry = call.retrySettings;
-  if (!retry || retry.maxAttempts === 1 || !isCandidate(call, attempt, error, retry)) return finalError(call, error);
+  if (!retry || !wouldRetry(call) || !isCandidate(call, attempt, error, retry)) return finalError(call, error);
   if (factsOf(error).serverRefused && !factsOf(error).stopped) return stop(call, error, 'server_refused');
   if (!call.safeToRepeat) return stop(call, error, 'not_idempotent');
   if (call.options.singleAttempt) return stop(call, error, 'not_replayable');
@@ -45,18 +45,28 @@ export function spendBudget(call: Call, purpose: 'retry' | 'hedge', now: number)
 /** Even a policy that never retries must warn the policies around it off an error that is unsafe to repeat. */
 export function finalError(call: Call, error: OpcodeError): OpcodeError {
   if (!isPassing(error)) return error;
-  const { stopped, serverRefused, totalTimeout } = factsOf(error);
-  if (stopped) return error;
-  if (serverRefused) return markStopped(error, 'server_refused');
-  if (!call.safeToRepeat) return markStopped(error, 'not_idempotent');
-  return call.attemptCount > 1 ? markStopped(error, totalTimeout ? 'out_of_time' : 'already_retried') : error;
+  const { stopped, reported } = factsOf(error);
+  const reason = stopped ?? reasonToGiveUp(call, error);
+  if (reason === undefined || reported) return error;
+  if (wouldRetry(call)) return stop(call, error, reason);
+  return stopped ? error : markStopped(error, reason);
+}
+
+function reasonToGiveUp(call: Call, error: OpcodeError): StopReason | undefined {
+  const { serverRefused, totalTimeout } = factsOf(error);
+  if (serverRefused) return 'server_refused';
+  if (!call.safeToRepeat) return 'not_idempotent';
+  if (call.attemptCount > 1) return totalTimeout ? 'out_of_time' : 'already_retried';
+  return undefined;
+}
+
+function wouldRetry(call: Call): boolean {
+  return (call.retrySettings?.maxAttempts ?? 1) !== 1 && !call.committed && call.options.singleAttempt !== 'silent';
 }
 
 function isCandidate(call: Call, attempt: Attempt, error: OpcodeError, retry: RetrySettings): boolean {
-  const { kind, singleAttempt } = call.options;
-  if (call.committed || singleAttempt === 'silent') return false;
   // A handler that timed out still holds the response, and a client that we turn away should hear it at once.
-  if (kind === 'inbound' && (attempt.timedOut || attempt.refused)) return false;
+  if (call.options.kind === 'inbound' && (attempt.timedOut || attempt.refused)) return false;
   if (attempt.timedOut && call.parts.policy.timeout.onTimeout === 'fail') return false;
   // The caller has already waited as long as the limit allows.
   if (attempt.refused && error.code === 'RATE_LIMITED') return false;
@@ -64,7 +74,7 @@ function isCandidate(call: Call, attempt: Attempt, error: OpcodeError, retry: Re
 }
 
 function stop(call: Call, error: OpcodeError, reason: StopReason): OpcodeError {
-  const stopped = call.withHistory(markStopped(error, reason));
+  const stopped = call.withHistory(markStopped(error, reason, true));
   call.parts.events.emit('retry_stopped', { ...call.identity, attempts: call.attemptCount, error: stopped });
   return stopped;
 }

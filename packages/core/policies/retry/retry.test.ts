@@ -85,6 +85,14 @@ describe('outcomes', () => {
     expect(starts).toHaveLength(3);
   });
 
+  it("rethrows the user's own OpcodeError, not a marked copy, under map_errors: false", async () => {
+    const original = new OpcodeError('CONNECTION_LOST', 'mine');
+    const { error } = await scenario({ retry: { idempotent: false }, mapErrors: false }).run(() =>
+      Promise.reject(original),
+    );
+    expect(error).toBe(original);
+  });
+
   it('does not poison an error that is thrown again by a later call', async () => {
     const shared = Object.freeze(new OpcodeError('STORE_ERROR', 'constant'));
     const { run } = scenario({ retry: {} });
