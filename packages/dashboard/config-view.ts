@@ -37,7 +37,7 @@ function describe(config: ResolvedConfig): ConfigView {
     })),
     workflows: Object.entries(workflows).map(([name, { steps, ...workflow }]) => ({
       name,
-      sections: [...sectionsOf(workflow), ...steps.map(({ id, ...step }) => sectionOf(String(id), step))],
+      sections: [sectionOf('(run)', workflow), ...steps.map(({ id, ...step }) => sectionOf(String(id), step))],
     })),
     general: sectionsOf({ store, alerts }),
   };

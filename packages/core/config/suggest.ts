@@ -9,39 +9,32 @@ export function snakeCase(name: string): string {
   return name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 }
 
-/** Counts insertions, deletions, replacements and swaps of neighbours. Gives up once it is sure to be over `most`. */
-function editDistance(a: string, b: string, most: number): number {
-  let older: number[] = [];
-  let previous = Array.from({ length: b.length + 1 }, (_, column) => column);
-  const at = (row: number[], column: number): number => row[column] as number;
-  for (let i = 1; i <= a.length; i++) {
-    const row = [i];
-    for (let j = 1; j <= b.length; j++) {
-      const swapped = i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1];
-      row[j] = Math.min(
-        at(previous, j) + 1,
-        at(row, j - 1) + 1,
-        at(previous, j - 1) + (a[i - 1] === b[j - 1] ? 0 : 1),
-        swapped ? at(older, j - 2) + 1 : Number.POSITIVE_INFINITY,
-      );
-    }
-    if (Math.min(...row) > most) return Number.POSITIVE_INFINITY;
-    [older, previous] = [previous, row];
-  }
-  return at(previous, b.length);
+/** Whether `a` from `i` on becomes `b` from `j` on by so many insertions, deletions, replacements or swaps of neighbours. */
+function isWithin(edits: number, a: string, b: string, i = 0, j = 0): boolean {
+  if (Math.abs(a.length - i - (b.length - j)) > edits) return false;
+  let same = 0;
+  while (i + same < a.length && a[i + same] === b[j + same]) same++;
+  const x = i + same;
+  const y = j + same;
+  if (x === a.length || y === b.length) return true;
+  if (edits === 0) return false;
+  return (
+    isWithin(edits - 1, a, b, x + 1, y + 1) ||
+    isWithin(edits - 1, a, b, x + 1, y) ||
+    isWithin(edits - 1, a, b, x, y + 1) ||
+    (a[x] === b[y + 1] && a[x + 1] === b[y] && isWithin(edits - 1, a, b, x + 2, y + 2))
+  );
 }
 
 /** The known name that `name` is most likely a slip for, within `mostEdits`. */
 export function closest(name: string, known: Iterable<string>, mostEdits?: number): string | undefined {
-  if (name.length > LONGEST_NAME) return undefined;
   const folded = fold(name);
+  if (folded === '' || name.length > LONGEST_NAME) return undefined;
   let allowed = mostEdits ?? Math.min(3, Math.max(1, Math.floor(folded.length / 3)));
   let best: string | undefined;
   for (const candidate of known) {
     const other = fold(candidate);
-    if (Math.abs(other.length - folded.length) > allowed) continue;
-    const distance = editDistance(folded, other, allowed);
-    if (distance <= allowed) [best, allowed] = [candidate, distance - 1];
+    while (isWithin(allowed, folded, other)) [best, allowed] = [candidate, allowed - 1];
   }
   return best;
 }

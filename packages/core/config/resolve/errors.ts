@@ -21,18 +21,10 @@ const SYSTEM_CODES = new Map([
   ['ETIMEDOUT', 'TIMEOUT_ERROR'],
 ]);
 
-/** Comparing a code with every built-in name is slow, and inherited lists come by again and again. */
-const slips = new Map<string, string | undefined>();
-const MOST_SLIPS_KEPT = 1000;
-
 /** The built-in name that a custom code is too close to be meant as anything else. */
 function slipFor(code: string): string | undefined {
   if (isBuiltInCode(code)) return undefined;
-  if (!slips.has(code)) {
-    if (slips.size >= MOST_SLIPS_KEPT) slips.clear();
-    slips.set(code, closest(code, BUILT_IN_NAMES, code.length > 10 ? 2 : 1));
-  }
-  return slips.get(code);
+  return closest(code, BUILT_IN_NAMES, code.length > 10 ? 2 : 1);
 }
 
 function sortEntries(entries: readonly ErrorEntry[]): Omit<ErrorMatcher, 'codes'> {
@@ -88,6 +80,8 @@ export function resolveRule(rule: WrittenRule, problems: Problems): ErrorRule {
 /** Knows the custom codes that a config's rules give, and so can tell a custom code from a slip. */
 export class CodeBook {
   readonly #declared = new Map<string, string>();
+  /** Inherited lists come by again and again, and a comparison with every built-in name is slow. */
+  readonly #cleared = new Set<string>();
 
   constructor(rules: Iterable<WrittenRule>) {
     for (const { code } of rules) if (code !== undefined) this.#declared.set(fold(code), code);
@@ -95,9 +89,12 @@ export class CodeBook {
 
   /** Reports a custom code that no rule gives and that is nearly a built-in name. */
   check(code: string, place: Place, problems: Problems): void {
-    if (isBuiltInCode(code) || this.#declared.has(fold(code))) return;
+    if (isBuiltInCode(code) || this.#cleared.has(code) || this.#declared.has(fold(code))) return;
     const meant = SYSTEM_CODES.get(code.toUpperCase()) ?? slipFor(code);
-    if (meant === undefined) return;
+    if (meant === undefined) {
+      this.#cleared.add(code);
+      return;
+    }
     const advice = 'If it is a code of your own, give it, with a category, in a rule under errors';
     problems.add(place, `${mention(code, place)} is not a known error code; did you mean "${meant}"? ${advice}`);
   }
