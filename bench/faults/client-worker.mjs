@@ -7,10 +7,14 @@ import { CLIENTS } from './clients.mjs';
 import { seededRandom } from './random.mjs';
 
 const { url, contender, rate, durationMs, postShare, seed } = workerSettings();
-const client = axios.create({ baseURL: url, httpAgent: keepAliveAgent(), proxy: false });
-const send = await CLIENTS[contender.client](client, contender);
-// Several clients that run at once on code that is not yet compiled would saturate a small machine.
-await closedLoop(1500, () => send({ method: 'GET', url: '/warm-up' }));
+const httpAgent = keepAliveAgent();
+const createSend = () => CLIENTS[contender.client](axios.create({ baseURL: url, httpAgent, proxy: false }), contender);
+
+// Several clients that run at once on code that is not yet compiled would saturate a small machine. The warm-up has
+// a client of its own, so that its calls do not fill the retry budget.
+const warmUp = await createSend();
+await closedLoop(1500, () => warmUp({ method: 'GET', url: '/warm-up' }));
+const send = await createSend();
 
 async function call(request, dueAt, epoch) {
   const startedAt = Date.now() - epoch;
