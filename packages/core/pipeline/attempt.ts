@@ -6,15 +6,14 @@ import type { Bulkhead } from '../policies/bulkhead/bulkhead.js';
 import { escapesChaos } from '../policies/chaos/chaos.js';
 import type { Breaker, Verdict } from '../policies/circuit-breaker/breaker.js';
 import { verdictOn } from '../policies/circuit-breaker/breaker-gate.js';
+import { rememberResult } from '../policies/fallback/last-good.js';
+import { ranIntoPassedDeadline, timeLeft } from '../policies/timeout/time-left.js';
 import { armAttempt, attemptIsDue, attemptLimit } from '../policies/timeout/timeouts.js';
 import { type Alarm, after, type Timer } from '../time/clock.js';
 import { Abortion } from './abortion.js';
 import type { Call } from './call.js';
 import { attemptStorage, UserContext } from './context.js';
 import type { AttemptContext, AttemptHandle } from './contract.js';
-
-/** A server that was sent our deadline gives up this much before it, by its own clock. */
-const DEADLINE_TOLERANCE_MS = 50;
 
 /** One attempt of a call: it passes the gates, runs the work, and has exactly one outcome. */
 export class Attempt implements AttemptHandle, Alarm {
@@ -37,6 +36,8 @@ export class Attempt implements AttemptHandle, Alarm {
   limitMs: number;
   lastHeartbeatAt: number | undefined = undefined;
   extended = false;
+  /** A caller's deadline that it passed on to a server. */
+  passedDeadline: number | undefined = undefined;
 
   permit: Bulkhead | undefined = undefined;
   breaker: Breaker | undefined = undefined;
@@ -51,7 +52,6 @@ export class Attempt implements AttemptHandle, Alarm {
   #holds = 0;
   #abortion: Abortion | undefined = undefined;
   #context: AttemptContext | undefined = undefined;
-  #sharedDeadline: number | undefined = undefined;
 
   constructor(call: Call, number: number, now: number) {
     this.call = call;
@@ -144,7 +144,7 @@ export class Attempt implements AttemptHandle, Alarm {
   fail(error: OpcodeError): void {
     if (this.settled) return;
     const now = this.refused ? this.startedAt : this.call.timeline.now();
-    this.#settle(this.refused ? 'neutral' : this.#verdictOn(error, now), now);
+    this.#settle(this.refused || ranIntoPassedDeadline(this, error, now) ? 'neutral' : verdictOn(error), now);
     this.#abortion?.letGo();
     this.call.attemptFailed(this, error, now);
   }
@@ -165,7 +165,9 @@ export class Attempt implements AttemptHandle, Alarm {
     this.notRun = queued;
     this.#settle(queued ? 'neutral' : verdict, now);
     if (this.call.options.shielded) this.#abortion?.letGo();
-    else this.abortion.abort(reason);
+    else if (!this.call.parts.policy.propagateContext) this.abortion.abort(reason);
+    // Its listeners are part of the work, and a plugin must be able to tell them from the code that answers.
+    else attemptStorage.run(this, () => this.abortion.abort(reason));
     return now;
   }
 
@@ -189,15 +191,7 @@ export class Attempt implements AttemptHandle, Alarm {
   }
 
   timeLeftMs(): number {
-    const own = this.deadline();
-    let inherited = this.call.total?.isCallersDeadline ? this.call.deadline : Number.POSITIVE_INFINITY;
-    for (let outer = this.call.parent; outer && !outer.settled; outer = outer.call.parent) {
-      // The work of a shielded call goes on past its limits, and so do the calls that it makes.
-      if (outer.call.options.shielded) break;
-      inherited = Math.min(inherited, outer.deadline());
-    }
-    if (inherited <= own) this.#sharedDeadline = inherited;
-    return Math.max(Math.min(own, inherited) - this.call.timeline.now(), 0);
+    return timeLeft(this);
   }
 
   markNotRun(): void {
@@ -221,15 +215,7 @@ export class Attempt implements AttemptHandle, Alarm {
   }
 
   remember(snapshot: unknown): void {
-    this.call.remember(snapshot);
-  }
-
-  deadline(): number {
-    const { call } = this;
-    if (call.timeoutsStopped) return Number.POSITIVE_INFINITY;
-    const { onTimeout, extendBy } = call.parts.policy.timeout;
-    const mayExtend = onTimeout === 'extend_timeout' && !this.extended && !this.isProbe;
-    return Math.min(this.startedAt + this.limitMs * (mayExtend ? extendBy : 1), call.deadline);
+    rememberResult(this.call, snapshot);
   }
 
   /** False if it has ended meanwhile, or ends now because the call's time ran out before the timer could say so. */
@@ -270,12 +256,6 @@ export class Attempt implements AttemptHandle, Alarm {
     // This attempt was not aborted, so it shared a call, such as a token refresh, with another that was.
     if (factsOf(error).inherited) return amendError(error, { retryable: true });
     return inheritStop(error, this.#innerStop);
-  }
-
-  #verdictOn(error: OpcodeError, now: number): Verdict {
-    const deadline = this.#sharedDeadline;
-    const ranIntoDeadline = deadline !== undefined && now >= deadline - DEADLINE_TOLERANCE_MS;
-    return ranIntoDeadline && error.code === 'TIMEOUT_ERROR' ? 'neutral' : verdictOn(error);
   }
 
   #settle(verdict: Verdict, now: number): void {

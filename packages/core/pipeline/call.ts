@@ -1,11 +1,12 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { RetrySettings } from '../config/resolved.js';
-import { amendError, asUpstream, isCancellation, isOurs, originalOf } from '../errors/facts.js';
+import { asUpstream, originalOf } from '../errors/facts.js';
 import { mapError } from '../errors/mapping.js';
 import type { AttemptRecord, OpcodeError } from '../errors/opcode-error.js';
 import type { CallEvent } from '../events/events.js';
 import type { Verdict } from '../policies/circuit-breaker/breaker.js';
 import { fallBack } from '../policies/fallback/fallback.js';
+import { lastGoodKey, rememberResult } from '../policies/fallback/last-good.js';
 import { Hedger } from '../policies/hedge/hedger.js';
 import { claimKey } from '../policies/idempotency/claim-key.js';
 import { finalError } from '../policies/retry/decision.js';
@@ -15,11 +16,12 @@ import { after, type Timer, timeline } from '../time/clock.js';
 import { cancelledError } from './abortion.js';
 import { Attempt } from './attempt.js';
 import { unwatchSignal, watchSignal } from './caller-signal.js';
-import { attemptStorage } from './context.js';
 import type { CallContext, CallHandle, CallOptions, CallReceiver, KeyClaim, Work } from './contract.js';
-import { withAttempt } from './history.js';
+import { recordFailure, withHistory } from './history.js';
+import { joinCallAround, skipEndedParents } from './nesting.js';
 import type { Parts } from './parts.js';
-import { announceWrite, WriteLog } from './writes.js';
+import { reportFailure, reportSuccess } from './report.js';
+import type { WriteLog } from './writes.js';
 
 const RELEASED_OPTIONS: CallOptions<unknown> = { kind: 'function', target: '', idempotent: true };
 const releasedWork = (): void => {};
@@ -55,6 +57,8 @@ export class Call implements CallHandle {
   /** The operation may have gone through, and even an idempotent call must not simply try again. */
   inDoubt = false;
   writes: WriteLog | undefined = undefined;
+  /** For a write: tells the calls around it how it ended. */
+  endWrite: ((mayHaveRun: boolean) => void) | undefined = undefined;
   /** An idempotency key that no work has used yet. */
   unusedClaim: KeyClaim | undefined = undefined;
 
@@ -64,7 +68,6 @@ export class Call implements CallHandle {
   #running: Attempt | undefined = undefined;
   #workInProgress = 0;
   #counted = true;
-  #endWrite: ((mayHaveRun: boolean) => void) | undefined = undefined;
   #retryLoop: RetryLoop | undefined = undefined;
   #hedger: Hedger | undefined = undefined;
   #timer: Timer | undefined = undefined;
@@ -76,10 +79,7 @@ export class Call implements CallHandle {
     this.options = options;
     this.#receiver = receiver;
     this.declaredIdempotent = options.idempotentOverride ?? parts.policy.idempotent;
-    this.cacheKey =
-      parts.lastGood && options.cacheKey !== undefined
-        ? JSON.stringify([parts.policy.name, options.kind, options.target, options.cacheKey])
-        : undefined;
+    this.cacheKey = lastGoodKey(parts, options);
   }
 
   get identity(): CallEvent {
@@ -115,7 +115,7 @@ export class Call implements CallHandle {
     const { signal, keyed, resume } = options;
     if (signal?.aborted) this.cancel(signal.reason);
     else if (signal) watchSignal(signal, this);
-    if (options.kind !== 'inbound' && !this.concluded) this.#joinCallAround();
+    if (options.kind !== 'inbound' && !this.concluded) joinCallAround(this);
     if (this.concluded) return undefined;
     this.total = TotalTimeout.start(this);
     parts.budgets?.get(this.target).countCall(this.startedAt);
@@ -158,7 +158,7 @@ export class Call implements CallHandle {
 
   attemptSucceeded(result: unknown, now: number): void {
     if (this.concluded) return;
-    if (this.cacheKey !== undefined && this.options.kind === 'function') this.remember(result);
+    if (this.cacheKey !== undefined && this.options.kind === 'function') rememberResult(this, result);
     this.succeed(result, now);
   }
 
@@ -167,7 +167,7 @@ export class Call implements CallHandle {
     this.#forget(attempt);
     // A hedge that found no room was no attempt.
     if (attempt.refused && this.#running && attempt.number === this.attemptCount) this.attemptCount--;
-    else this.#recordFailure(attempt, error, now);
+    else recordFailure(attempt, error, now);
     // A second run after one that may have gone through is what the key is there to prevent.
     if (this.options.keyed && (attempt.timedOut || error.category === 'ambiguous')) this.inDoubt = true;
     if (this.#running && this.#hedger?.outlasts(error)) return;
@@ -181,29 +181,9 @@ export class Call implements CallHandle {
   succeed(result: unknown, now: number): void {
     if (this.concluded) return;
     this.#conclude(now);
-    const { metrics, events, policy } = this.parts;
-    if (this.#counted) metrics?.series(this.target).succeeded(now, now - this.startedAt, this.attemptCount);
-    if (this.history)
-      events.emit('retry_succeeded', { policy: policy.name, target: this.target, attempts: this.attemptCount });
+    if (this.#counted) reportSuccess(this, now);
     this.options.keyed?.concluded?.({ result });
     this.#takeReceiver()?.resolve(result);
-  }
-
-  succeedByCheck(result: unknown): void {
-    const { fromCheck } = this.options;
-    try {
-      this.succeed(fromCheck ? fromCheck(result) : result, this.timeline.now());
-    } catch (thrown) {
-      this.failWith(thrown);
-    }
-  }
-
-  /** `retry.check` found that nothing went through. */
-  clearDoubt(): void {
-    this.inDoubt = false;
-    this.mayHaveRun = false;
-    // It cannot speak for a write that has yet to end.
-    if (this.writes?.pending === 0) this.writes = new WriteLog();
   }
 
   failWith(thrown: unknown): void {
@@ -214,15 +194,10 @@ export class Call implements CallHandle {
     if (this.concluded) return;
     const now = this.timeline.now();
     this.#conclude(now);
-    const error = this.withHistory(this.options.kind === 'outbound' ? asUpstream(failure) : failure);
-    const { metrics, events, policy } = this.parts;
-    const durationMs = now - this.startedAt;
-    if (this.#counted) metrics?.series(this.target).failed(now, durationMs, this.attemptCount, error);
-    if (this.#counted && events.hasListeners('call_failed') && !isCancellation(error)) {
-      events.emit('call_failed', { ...this.identity, error, durationMs });
-    }
+    const error = withHistory(this, this.options.kind === 'outbound' ? asUpstream(failure) : failure);
+    if (this.#counted) reportFailure(this, error, now);
     this.options.keyed?.concluded?.({ error });
-    const fallback = this.#receiver && (policy.fallback || this.options.fallbackHandler) && fallBack(this, error);
+    const fallback = this.#receiver && fallBack(this, error);
     if (!fallback) return this.#reject(error);
     fallback.then(
       (result) => this.#takeReceiver()?.resolve(result),
@@ -239,7 +214,7 @@ export class Call implements CallHandle {
   /** Ends the call from outside, whatever it is doing. */
   interrupt(error: OpcodeError, verdict: Verdict): void {
     for (let attempt = this.#running; attempt; attempt = attempt.sibling) {
-      if (!attempt.settled) this.#recordFailure(attempt, error, attempt.abandon(error, verdict));
+      if (!attempt.settled) recordFailure(attempt, error, attempt.abandon(error, verdict));
     }
     this.fail(finalError(this, error));
   }
@@ -274,41 +249,6 @@ export class Call implements CallHandle {
     return { ...this.identity, ...(request !== undefined && { request }), ...(args && { args, instance }) };
   }
 
-  remember(result: unknown): void {
-    const { lastGood, events, policy } = this.parts;
-    if (this.cacheKey === undefined || this.degraded || lastGood?.remember(this.cacheKey, result)) return;
-    events.warnOnce(`fallback.last_good of "${policy.name}" cannot keep a result that structuredClone cannot copy`);
-  }
-
-  /** After a single attempt, the history of a policy inside this one says more than ours. */
-  withHistory(error: OpcodeError): OpcodeError {
-    const { history } = this;
-    if (!history || error.attempts === history) return error;
-    if (error.attempts.length > 0 && (isOurs(error) || error.attempts === this.innerHistory)) {
-      return history.length > 1 ? amendError(error, { attempts: history }) : error;
-    }
-    return Reflect.set(error, 'attempts', history) ? error : amendError(error, { attempts: history });
-  }
-
-  #joinCallAround(): void {
-    const parent = attemptStorage.getStore();
-    if (!parent) return;
-    this.parent = parent;
-    if (this.isWrite) {
-      const announced = announceWrite(this);
-      if (typeof announced === 'function') this.#endWrite = announced;
-      else this.fail(announced);
-    } else if (!parent.settled && this.parts.policy.propagateContext && !this.options.keyed) {
-      parent.abortion.adopt(this);
-    }
-  }
-
-  #recordFailure(attempt: Attempt, error: OpcodeError, now: number): void {
-    // A call that never got past its gates has no attempt to tell of.
-    if (attempt.refused && !this.history && error.code === 'CIRCUIT_OPEN') return;
-    this.history = withAttempt(this.history, attempt.number, error, now - attempt.startedAt);
-  }
-
   #forget(attempt: Attempt): void {
     if (this.#running === attempt) this.#running = attempt.sibling;
     for (let other = this.#running; other; other = other.sibling) {
@@ -330,7 +270,7 @@ export class Call implements CallHandle {
         attempt.abandon(cancelledError(undefined, false, 'Another attempt has ended the call'), 'neutral');
     }
     this.#running = undefined;
-    this.#endWrite?.(this.mayHaveRun);
+    this.endWrite?.(this.mayHaveRun);
   }
 
   #reject(error: OpcodeError): void {
@@ -354,9 +294,7 @@ export class Call implements CallHandle {
     if (this.#receiver || this.#workInProgress > 0) return;
     this.work = releasedWork;
     this.options = RELEASED_OPTIONS;
-    // Work that it left behind may still write inside a call further out. Calls that are over are skipped, or a loop
-    // in which each call starts the next would keep them all.
-    while (this.parent?.call.concluded && !this.parent.working) this.parent = this.parent.call.parent;
+    skipEndedParents(this);
     this.#scope = undefined;
     this.#retryLoop = undefined;
     this.#timer = undefined;

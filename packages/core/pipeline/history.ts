@@ -1,6 +1,9 @@
-import type { AttemptRecord, OpcodeError } from '../errors/opcode-error.js';
+import { amendError, isOurs } from '../errors/facts.js';
+import type { OpcodeError } from '../errors/opcode-error.js';
 import { redact } from '../errors/redact.js';
 import { wallNow } from '../time/clock.js';
+import type { Attempt } from './attempt.js';
+import type { Call } from './call.js';
 
 /** A longer history keeps its first attempt and its latest ones. */
 const MAX_RECORDS = 100;
@@ -17,15 +20,22 @@ function timestampOf(wallMs: number): string {
   return lastTimestamp;
 }
 
-export function withAttempt(
-  history: readonly AttemptRecord[] | undefined,
-  number: number,
-  error: OpcodeError,
-  elapsedMs: number,
-): readonly AttemptRecord[] {
-  const durationMs = Math.round(elapsedMs);
+export function recordFailure(attempt: Attempt, error: OpcodeError, now: number): void {
+  const { call, number } = attempt;
+  const { history = [] } = call;
+  // A call that an open breaker refused has no attempt to tell of.
+  if (attempt.refused && history.length === 0 && error.code === 'CIRCUIT_OPEN') return;
+  const durationMs = Math.round(now - attempt.startedAt);
   const timestamp = timestampOf(wallNow() - durationMs);
   const record = { number, timestamp, code: error.code, message: redact(error.message), durationMs };
-  if (!history) return [record];
-  return history.length < MAX_RECORDS ? [...history, record] : [...history.toSpliced(1, 1), record];
+  call.history = [...(history.length < MAX_RECORDS ? history : history.toSpliced(1, 1)), record];
+}
+
+/** After a single attempt, the history of a policy inside this one says more than ours. */
+export function withHistory({ history, innerHistory }: Call, error: OpcodeError): OpcodeError {
+  if (!history || error.attempts === history) return error;
+  if (error.attempts.length > 0 && (isOurs(error) || error.attempts === innerHistory)) {
+    return history.length > 1 ? amendError(error, { attempts: history }) : error;
+  }
+  return Reflect.set(error, 'attempts', history) ? error : amendError(error, { attempts: history });
 }

@@ -264,6 +264,17 @@ describe('async context', () => {
     expect([value, currentAttempt()]).toEqual([true, undefined]);
   });
 
+  it("runs abort listeners in the attempt's own", async () => {
+    let seen;
+    await scenario({ timeout: '1s' }).run((context) => {
+      context.signal.addEventListener('abort', () => {
+        seen = currentAttempt() === context;
+      });
+      return hang();
+    });
+    expect(seen).toBe(true);
+  });
+
   it("stays the caller's through shared timers and queues", async () => {
     vi.useRealTimers();
     const tenant = new AsyncLocalStorage();

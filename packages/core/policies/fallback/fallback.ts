@@ -13,7 +13,8 @@ type Found = Pick<FallbackResult, 'source' | 'value' | 'ageMs'>;
 /** The answer for a failed call, or `undefined` where no fallback applies. It rejects only with an OpcodeError. */
 export function fallBack(call: Call, error: OpcodeError): Promise<unknown> | undefined {
   const { policy, events, metrics } = call.parts;
-  const { fromFallback } = call.options;
+  const { fromFallback, fallbackHandler } = call.options;
+  if (!policy.fallback && !fallbackHandler) return undefined;
   const found = applies(call, error) ? find(call, error) : undefined;
   if (!found) return undefined;
   const { source, ageMs } = found;

@@ -1,6 +1,9 @@
 import { deserialize, serialize } from 'node:v8';
 import type { LRUCache } from 'lru-cache';
 import { requireLazily } from '../../lazy-require.js';
+import type { Call } from '../../pipeline/call.js';
+import type { CallOptions } from '../../pipeline/contract.js';
+import type { Parts } from '../../pipeline/parts.js';
 import { digest } from '../../state/digest.js';
 import { now } from '../../time/clock.js';
 
@@ -49,4 +52,17 @@ export class LastGoodCache {
   clear(): void {
     this.#entries.clear();
   }
+}
+
+export function lastGoodKey(
+  { policy, lastGood }: Parts,
+  { kind, target, cacheKey }: CallOptions<unknown>,
+): string | undefined {
+  return lastGood && cacheKey !== undefined ? JSON.stringify([policy.name, kind, target, cacheKey]) : undefined;
+}
+
+export function rememberResult(call: Call, result: unknown): void {
+  const { lastGood, events, policy } = call.parts;
+  if (call.cacheKey === undefined || call.degraded || lastGood?.remember(call.cacheKey, result)) return;
+  events.warnOnce(`fallback.last_good of "${policy.name}" cannot keep a result that structuredClone cannot copy`);
 }

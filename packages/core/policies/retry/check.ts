@@ -2,6 +2,7 @@ import { lastCodeOf } from '../../errors/facts.js';
 import { mapError } from '../../errors/mapping.js';
 import type { OpcodeError } from '../../errors/opcode-error.js';
 import type { Call } from '../../pipeline/call.js';
+import { WriteLog } from '../../pipeline/writes.js';
 
 /**
  * What a `retry.check` handler answers: whether the operation went through and, if so, with what result. Anything
@@ -44,4 +45,20 @@ function toVerdict(answer: unknown): Verdict {
   if (typeof answer === 'boolean') return { done: answer };
   const { done, result } = (answer ?? {}) as { done?: unknown; result?: unknown };
   return typeof done === 'boolean' ? { done, result } : undefined;
+}
+
+export function succeedByCheck(call: Call, result: unknown): void {
+  const { fromCheck } = call.options;
+  try {
+    call.succeed(fromCheck ? fromCheck(result) : result, call.timeline.now());
+  } catch (thrown) {
+    call.failWith(thrown);
+  }
+}
+
+/** The handler found that nothing went through. It cannot speak for a write that has yet to end. */
+export function clearDoubt(call: Call): void {
+  call.inDoubt = false;
+  call.mayHaveRun = false;
+  if (call.writes?.pending === 0) call.writes = new WriteLog();
 }

@@ -4,6 +4,7 @@ import type { OpcodeError } from '../../errors/opcode-error.js';
 import { exhaustedError, markStopped } from '../../errors/stop.js';
 import type { Attempt } from '../../pipeline/attempt.js';
 import type { Call } from '../../pipeline/call.js';
+import { withHistory } from '../../pipeline/history.js';
 import { backoffDelay } from './backoff.js';
 import { wantsRetry } from './eligibility.js';
 
@@ -74,13 +75,13 @@ function isCandidate(call: Call, attempt: Attempt, error: OpcodeError, retry: Re
 }
 
 function stop(call: Call, error: OpcodeError, reason: StopReason): OpcodeError {
-  const stopped = call.withHistory(markStopped(error, reason, true));
+  const stopped = withHistory(call, markStopped(error, reason, true));
   call.parts.events.emit('retry_stopped', { ...call.identity, attempts: call.attemptCount, error: stopped });
   return stopped;
 }
 
 function exhaust(call: Call, last: OpcodeError, reason: StopReason): OpcodeError {
-  const error = call.withHistory(exhaustedError(last, call.attemptCount, reason));
+  const error = withHistory(call, exhaustedError(last, call.attemptCount, reason));
   call.parts.events.emit('retry_exhausted', { ...call.identity, attempts: call.attemptCount, error });
   return error;
 }

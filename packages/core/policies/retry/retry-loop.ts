@@ -2,7 +2,7 @@ import pRetry, { type Options } from 'p-retry';
 import type { OpcodeError } from '../../errors/opcode-error.js';
 import type { Attempt } from '../../pipeline/attempt.js';
 import type { Call } from '../../pipeline/call.js';
-import { askCheck, needsCheck } from './check.js';
+import { askCheck, clearDoubt, needsCheck, succeedByCheck } from './check.js';
 import { decideRetry, finalError } from './decision.js';
 
 // p-retry only drives the loop: the decision and the wait are ours. Every option is given, since filling in a missing
@@ -42,8 +42,8 @@ export class RetryLoop {
       return;
     }
     askCheck(call, check, error, (verdict) => {
-      if (verdict?.done) return call.succeedByCheck(verdict.result);
-      if (verdict) call.clearDoubt();
+      if (verdict?.done) return succeedByCheck(call, verdict.result);
+      if (verdict) clearDoubt(call);
       else call.inDoubt = true;
       this.#decide(attempt, error);
     });
