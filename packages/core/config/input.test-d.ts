@@ -1,4 +1,4 @@
-import type { CircuitBreakerConfig, ResilienceConfig, RetryConfig } from './input.js';
+import type { PolicyConfig, ResilienceConfig } from './input.js';
 
 // Checked by `npm run typecheck`: the input types take every spelling, and nothing else.
 
@@ -16,10 +16,10 @@ export const accepted: ResilienceConfig = {
 };
 
 // @ts-expect-error: a misspelled key
-export const misspelled: RetryConfig = { maxAtempts: 3 };
+export const misspelled: PolicyConfig = { retry: { maxAtempts: 3 } };
 // @ts-expect-error: a word that is not a backoff
-export const unknownWord: RetryConfig = { backoff: 'quadratic' };
+export const unknownWord: PolicyConfig = { retry: { backoff: 'quadratic' } };
 // @ts-expect-error: a key of another section
-export const misplaced: CircuitBreakerConfig = { delay: '1s' };
+export const misplaced: PolicyConfig = { circuitBreaker: { delay: '1s' } };
 // @ts-expect-error: a misspelled key, deep down
 export const nested: ResilienceConfig = { policies: { a: { timeout: { totl: '1s' } } } };

@@ -7,8 +7,8 @@ export const OVERFLOW_LABEL = '(other)';
 export const MAX_POLICIES = 500;
 export const MAX_SERIES = 1000;
 export const MAX_SERIES_OF_ONE_POLICY = 500;
-export const MAX_CUSTOM_CODES = 50;
-export const MAX_LABEL_LENGTH = 200;
+const MAX_CUSTOM_CODES = 50;
+const MAX_LABEL_LENGTH = 200;
 
 export function shortLabel(text: string): string {
   if (text.length <= MAX_LABEL_LENGTH) return text;

@@ -40,7 +40,7 @@ export function configView({ bindings, policies, workflows, general }, filter) {
 }
 
 function group(key, title, sections) {
-  const names = sections.map(({ name }) => name).filter((name) => name !== 'switches');
+  const names = sections.map(({ name }) => name).filter((name) => name !== 'switches' && name !== '(run)');
   const rows = sections.map(({ name, settings }) => [
     h('dt', name),
     h(

@@ -1,2 +1,2 @@
 export { mount } from './mount.js';
-export type { AuthorizeRequest, Mountable, MountOptions, Route, RouteRequest, RouteResponse } from './types.js';
+export type { AuthorizeRequest, Mountable, MountOptions, Route } from './types.js';

@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { OpcodeError } from '../../core/index.js';
 import type { Exchange } from './types.js';
 
-export const MAX_BODY_BYTES = 64 * 1024;
+const MAX_BODY_BYTES = 64 * 1024;
 const JSON_TYPE = /^application\/json\s*(?:;|$)/i;
 
 /** The request's JSON object, whether or not a body parser has read it already. */

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { resolveConfig } from '../index.js';
 import { load, policyOf, problemsOf } from '../testing/helpers.js';
 
 const merged = (anchors, keys) => load(`${anchors}\npolicies: { p: { ${keys} } }`).config.policies.get('p');
@@ -51,4 +52,9 @@ test('a URL that stands as a key is named without its query', () => {
   expect(JSON.stringify(problemsOf(() => load('store: { postgres://host?password=hunter2 }')))).not.toContain(
     'hunter2',
   );
+});
+
+test('in code, a condition that is undefined does not widen its rule', () => {
+  const config = { errors: [{ match: { class: undefined, status: 500 }, code: 'CONFLICT' }] };
+  expect(problemsOf(() => resolveConfig(config))).toEqual([{ path: 'errors[0].match.class', message: 'is undefined' }]);
 });

@@ -76,8 +76,12 @@ class Reader {
   #readSection(setting: Setting, node: TreeNode, place: Place): Section | undefined {
     const section: Section = withPlace({}, place);
     const entries = entriesOf(setting);
-    if (node.kind === 'map') this.#readEntries(setting, section, node.entries, place);
-    else if (setting.shorthand !== undefined && !isEmpty(node)) {
+    if (node.kind === 'map') {
+      this.#readEntries(setting, section, node.entries, place);
+      // A class is `undefined` in a circular import.
+      const unset = setting.everyKeyCounts ? node.unset : undefined;
+      for (const key of unset ?? []) this.#problems.add({ path: childPath(place.path, key) }, 'is undefined');
+    } else if (setting.shorthand !== undefined && !isEmpty(node)) {
       const value = this.read(entries[setting.shorthand] as Setting, node, place);
       assign(section, [setting.shorthand], value, place, this.#problems);
     } else if (!isEmpty(node)) {

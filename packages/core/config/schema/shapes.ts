@@ -55,7 +55,7 @@ export type SectionOutput<E extends Entries> = Flat<
   }
 >;
 
-export function withTraits<S extends Setting>(setting: S, traits: Traits): S {
+function withTraits<S extends Setting>(setting: S, traits: Traits): S {
   return { ...setting, ...traits };
 }
 

@@ -31,7 +31,11 @@ export function treeFromObject(root: unknown, env: Environment | undefined, prob
     ancestors.add(value);
     const node: TreeNode = Array.isArray(value)
       ? { kind: 'list', items: Array.from(value, (item, index) => build(item, childPath(path, index))) }
-      : { kind: 'map', entries: entriesOf(value, path) };
+      : {
+          kind: 'map',
+          entries: entriesOf(value, path),
+          unset: Object.keys(value).filter((key) => value[key] === undefined),
+        };
     ancestors.delete(value);
     return node;
   }

@@ -35,6 +35,8 @@ export interface MapEntry extends Positioned, Pick<Place, 'variables'> {
 export interface MapNode extends Positioned {
   readonly kind: 'map';
   readonly entries: readonly MapEntry[];
+  /** In code: the keys whose value is `undefined`, which are not among the entries. */
+  readonly unset?: readonly string[];
 }
 
 /** Stands where a problem has been reported already. */
