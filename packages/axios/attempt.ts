@@ -1,11 +1,14 @@
-import axios, { type AxiosError, type AxiosResponse, type InternalAxiosRequestConfig } from 'axios';
+import axios, { type AxiosHeaders, type AxiosResponse, type InternalAxiosRequestConfig } from 'axios';
 import type { AttemptHandle } from '../core/index.js';
 import { discardStream, isStream } from '../http/outbound/body.js';
 import type { OutboundCall } from '../http/outbound/call.js';
+import type { LastGood } from '../http/outbound/last-good.js';
 import { neverConnected } from '../http/outbound/not-run.js';
 import type { BeforeAttempt } from '../http/outbound/request.js';
 import { copyConfig } from './copy-config.js';
+import { type AdapterError, hideRequests, isAdapterError } from './errors.js';
 import { LightAbort } from './light-abort.js';
+import { AxiosRequest } from './request.js';
 import { type RedirectWitness, type Transport, watchRedirects } from './transport.js';
 
 type Config = InternalAxiosRequestConfig;
@@ -26,23 +29,22 @@ export async function sendAttempt(sender: Sender, attempt: AttemptHandle): Promi
   attempt.onAbort(abort);
   const config = configForAttempt(sender, controller.signal);
   if (beforeAttempt) await call.prepare(attempt, beforeAttempt, config);
-  call.stampDeadline(config.headers, attempt, config.timeout);
+  call.aboutToSend(config.headers, attempt, config.timeout);
 
   const [adapter, wasDirect] = call.needsProof ? watchRedirects(transport, config) : [transport.adapter];
   let response: AxiosResponse;
   try {
     response = await adapter(config);
   } catch (thrown) {
-    if (!axios.isAxiosError(thrown)) throw thrown;
+    if (!isAdapterError(thrown)) throw thrown;
     thrown.config = sender.config;
     if (thrown.response) adopt(sender, thrown.response, abort);
+    // Now, since the events of each failed attempt carry it too.
+    if (call.mapsErrors) hideRequests(thrown);
     throw failureOf(call, attempt, thrown, wasDirect);
   }
   adopt(sender, response, abort);
-  if (call.lastGood?.accepts(response.status, config.headers, config.auth)) {
-    const body = rawBodyOf(response.data);
-    if (body !== undefined) call.lastGood.remember(attempt, response.status, Object.entries(response.headers), body);
-  }
+  if (call.lastGood) remember(call.lastGood, attempt, config, response);
   return response;
 }
 
@@ -53,7 +55,13 @@ function configForAttempt(sender: Sender, signal: Config['signal']): Config {
   // A wrapped adapter or a wrapped fetch further down must not start a second round of attempts.
   copy.resilience = false;
   if (transport.kind === 'fetch') copy.fetchOptions = { ...config.fetchOptions, resilience: false };
-  if (beforeAttempt || call.policy.propagateDeadline || data !== config.data) {
+  if (
+    beforeAttempt ||
+    call.policy.propagateDeadline ||
+    call.lastGood ||
+    data !== config.data ||
+    transport.kind === 'custom'
+  ) {
     copy.headers = new axios.AxiosHeaders(config.headers);
   }
   if (data !== config.data) {
@@ -79,18 +87,30 @@ function adopt({ call, config }: Sender, response: AxiosResponse, abort: (reason
 function failureOf(
   call: Sender['call'],
   attempt: AttemptHandle,
-  thrown: AxiosError,
+  thrown: AdapterError,
   wasDirect: RedirectWitness | undefined,
 ): unknown {
   const { response } = thrown;
   const direct = wasDirect?.(thrown) === true;
   // An error also has a response when its body broke off; the status may then be a good one.
-  if (response && (response.status >= 400 || thrown.message.startsWith('Request failed with status code'))) {
-    const headers = axios.AxiosHeaders.from(response.headers as Record<string, string>);
+  if (response && (response.status >= 400 || String(thrown.message).startsWith('Request failed with status code'))) {
+    const headers = headersOf(response);
     return call.statusFailure(attempt, { response, status: response.status, headers, cause: thrown, direct });
   }
   if (direct && neverConnected(thrown)) attempt.markNotRun();
   return thrown;
+}
+
+function remember(lastGood: LastGood, attempt: AttemptHandle, sent: Config, response: AxiosResponse): void {
+  const body = rawBodyOf(response.data);
+  const headers = headersOf(response);
+  if (body === undefined || !lastGood.accepts(new AxiosRequest(sent), response.status, headers)) return;
+  lastGood.remember(attempt, response.status, Object.entries(headers), body);
+}
+
+/** A custom adapter may give a plain object, or nothing. */
+function headersOf(response: AxiosResponse): AxiosHeaders {
+  return axios.AxiosHeaders.from(response.headers as Record<string, string>);
 }
 
 function rawBodyOf(data: unknown): string | Buffer | undefined {

@@ -11,7 +11,7 @@ export class AxiosRequest implements OutboundRequest {
   readonly target: string;
   readonly headers: HeaderList;
   readonly signal: AbortSignal | undefined;
-  readonly replayable: boolean;
+  readonly stream: object | undefined;
   readonly auth: unknown;
   readonly #config: InternalAxiosRequestConfig;
 
@@ -22,7 +22,7 @@ export class AxiosRequest implements OutboundRequest {
     this.target = config.socketPath ? `unix:${config.socketPath}` : originOf(this.url);
     this.headers = config.headers;
     this.signal = (config.signal ?? undefined) as AbortSignal | undefined;
-    this.replayable = !isStream(config.data);
+    this.stream = isStream(config.data) ? config.data : undefined;
     this.auth = config.auth;
   }
 

@@ -7,21 +7,27 @@ import type { StandIn } from '../http/outbound/stand-in.js';
 import { sendAttempt } from './attempt.js';
 import { asAxiosError } from './errors.js';
 import { AxiosRequest } from './request.js';
-import { type AdapterChoice, type Transport, transportFor } from './transport.js';
+import type { Transport } from './transport.js';
 
 type Config = InternalAxiosRequestConfig;
 
+/** What one `wrapAxios` was given. */
+export interface Protection {
+  readonly client: OutboundClient;
+  readonly beforeAttempt: BeforeAttempt<Config> | undefined;
+}
+
 /** The wrapped adapter: one call, of as many attempts as its policy makes. */
 export function send(
-  client: OutboundClient,
-  inner: AdapterChoice,
+  { client, beforeAttempt }: Protection,
+  transportFor: (config: Config) => Transport,
   config: Config,
-  beforeAttempt: BeforeAttempt<Config> | undefined,
 ): Promise<AxiosResponse> {
   return new Promise((resolve, reject) => {
-    const transport = transportFor(inner, config);
+    const transport = transportFor(config);
     if (config.resilience === false) return resolve(transport.adapter(config));
 
+    detachFromCaller(config);
     const call = new OutboundCall<AxiosResponse>(client, new AxiosRequest(config), readChoice(config.resilience));
     const sender = { call, transport, config, data: bodyOf(config, transport, call.mayRepeat), beforeAttempt };
     const { cancelToken } = config;
@@ -33,6 +39,7 @@ export function send(
       cancelToken?.unsubscribe(cancel);
     };
     const handle = call.start({
+      leaf: transport.kind === 'http' && !config.transport,
       send: (attempt) => sendAttempt(sender, attempt),
       standIn: (answer) => responseFor(answer, config),
       resolve(response) {
@@ -46,6 +53,14 @@ export function send(
     });
     if (!ended) cancelToken?.subscribe(cancel);
   });
+}
+
+/** axios copies only plain objects, and reads the rest at once; a later attempt must not see the caller reuse them. */
+function detachFromCaller(config: Config): void {
+  const { url, params, data }: { url?: unknown; params?: unknown; data?: unknown } = config;
+  if (url instanceof URL) config.url = url.href;
+  if (params instanceof URLSearchParams) config.params = new URLSearchParams(params);
+  if (data instanceof ArrayBuffer) config.data = data.slice(0);
 }
 
 function bodyOf({ data, headers }: Config, transport: Transport, mayRepeat: boolean): unknown {

@@ -17,7 +17,16 @@ export interface Transport {
 
 const getAdapter = axios.getAdapter as (choice: AdapterChoice, config: Pick<Config, 'env'>) => AxiosAdapter;
 
-export function transportFor(choice: AdapterChoice, config: Config): Transport {
+/** Only the fetch adapter depends on the request, so any other is looked up once. */
+export function transportFinder(choice: AdapterChoice): (config: Config) => Transport {
+  let last: Transport | undefined;
+  return (config) => {
+    if (!last || last.kind === 'fetch') last = transportFor(choice, config);
+    return last;
+  };
+}
+
+function transportFor(choice: AdapterChoice, config: Config): Transport {
   const adapter = getAdapter(choice, config);
   if ((adapter as { adapterName?: string }).adapterName === 'http') return { kind: 'http', adapter };
   const names = [choice].flat();
@@ -36,10 +45,11 @@ export function watchRedirects({ kind, adapter }: Transport, config: Config): [A
 function watchHttp(config: Config): RedirectWitness {
   const { beforeRedirect } = config;
   let redirected = false;
-  config.beforeRedirect = (...details) => {
+  const noteRedirect: Config['beforeRedirect'] = (...details) => {
     redirected = true;
     beforeRedirect?.(...details);
   };
+  config.beforeRedirect = noteRedirect;
   return () => !redirected;
 }
 

@@ -2,7 +2,7 @@ import { text } from 'node:stream/consumers';
 import axios from 'axios';
 import { describe, expect, it, vi } from 'vitest';
 import { answer, drip, failure, instance, ok, redirect, retry, until, upstream } from '../../test/outbound/upstream.js';
-import { isOpcodeError } from '../core/index.js';
+import { isOpcodeError, OpcodeError } from '../core/index.js';
 import { wrapFetch } from '../fetch/index.js';
 import { wrapAxios } from './index.js';
 
@@ -34,7 +34,9 @@ describe('wrapping', () => {
     const { url, received } = await upstream(answer(500));
     const parent = wrapped();
     await failure(parent.create().get(url));
-    expect(received.splice(0)).toHaveLength(3);
+    await failure(parent.create().create({ adapter: 'fetch' }).get(url));
+    expect(received.splice(0)).toHaveLength(6);
+    expect((await failure(parent.create().get(url, { signal: AbortSignal.abort() }))).code).toBe('CANCELLED');
     const { resilience } = instance({ retry: { ...retry, max_attempts: 2 } });
     await failure(wrapAxios(parent.create(), { resilience }).get(url));
     expect(received).toHaveLength(2);
@@ -52,6 +54,17 @@ describe('wrapping', () => {
     const env = { fetch: wrapFetch(fetch, { resilience: instance().resilience }) };
     await failure(http.get(url, { adapter: 'fetch', env }));
     expect(received).toHaveLength(3);
+  });
+
+  it('sends the URL, params and bytes that it was given, though the caller reuses them', async () => {
+    const { url, received } = await upstream(answer(500), ok);
+    const [address, params, data] = [new URL(`${url}/a`), new URLSearchParams('page=1'), new Uint8Array([65])];
+    const sent = wrapped().put(address, data.buffer, { params });
+    address.pathname = '/b';
+    params.set('page', '2');
+    data.fill(66);
+    await sent;
+    expect(received.map((request) => request.url + request.body)).toEqual(['/a?page=1A', '/a?page=1A']);
   });
 
   it('says what it needs', () => {
@@ -77,6 +90,11 @@ describe('errors', () => {
     const { url } = await upstream(answer(503, { reason: 'busy' }));
     const error = await failure(wrapped().get(url));
     expect([isOpcodeError(error), axios.isAxiosError(error), axios.isCancel(error)]).toEqual([true, true, false]);
+    expect([error instanceof axios.AxiosError, error instanceof OpcodeError, error.name]).toEqual([
+      true,
+      true,
+      'OpcodeError',
+    ]);
     expect([error.status, error.response.data, error.config.url]).toEqual([503, { reason: 'busy' }, url]);
     expect([error.request.method, error.cause.code]).toEqual(['GET', 'ERR_BAD_RESPONSE']);
     expect(Object.keys(error.toJSON())).toEqual(['code', 'message', 'details']);
@@ -103,7 +121,8 @@ describe('errors', () => {
       { signal: AbortSignal.abort() },
     ]) {
       const error = await failure(http.get(url, config));
-      expect([error.code, axios.isCancel(error)]).toEqual(['CANCELLED', true]);
+      expect([error.code, error.retryable, axios.isCancel(error)]).toEqual(['CANCELLED', false, true]);
+      expect(error).toBeInstanceOf(axios.CanceledError);
     }
     await until(() => expect(received).toMatchObject([{ closed: true }]));
   });
@@ -131,6 +150,31 @@ describe('errors', () => {
       ['fresh', '{"a":1}'],
     ]);
     expect(new Set(received.map(({ headers }) => headers['idempotency-key'])).size).toBe(1);
+  });
+});
+
+describe('a custom adapter', () => {
+  it('may reject with an error of its own that has a response', async () => {
+    const adapter = vi.fn(() => Promise.reject(Object.assign(new Error('no'), { response: { status: 503, data: 1 } })));
+    const error = await failure(wrapped(undefined, { adapter }).get('/x'));
+    expect([error.status, error.response.data, adapter.mock.calls.length]).toEqual([503, 1, 3]);
+  });
+
+  it('may answer without headers', async () => {
+    const adapter = vi.fn().mockResolvedValueOnce({ status: 200, data: 'x' }).mockRejectedValue(new Error('down'));
+    const http = wrapped({ fallback: { last_good: '1m' } }, { adapter });
+    expect([(await http.get('/x')).data, (await http.get('/x')).data]).toEqual(['x', 'x']);
+  });
+
+  it('does not see what it added to the headers of an earlier attempt', async () => {
+    const seen: unknown[] = [];
+    const adapter = async ({ headers }) => {
+      seen.push(headers.get('cookie'));
+      headers.set('cookie', 'id=1');
+      throw new Error('down');
+    };
+    await failure(wrapped(undefined, { adapter }).get('/x'));
+    expect(seen).toEqual([undefined, undefined, undefined]);
   });
 });
 
@@ -198,6 +242,15 @@ describe("axios's options", () => {
     const transformResponse = (data) => JSON.parse(data);
     const response = await wrapped({ fallback: { value: { a: 1 } } }).get(url, { transformResponse });
     expect([response.data, response.config.transformResponse]).toEqual([{ a: 1 }, transformResponse]);
+  });
+
+  it('last_good does not share an answer to params from beforeAttempt', async () => {
+    const { url } = await upstream(ok, answer(503));
+    const users = ['alice', 'bob'];
+    const beforeAttempt = (config) => Object.assign(config, { params: { user: users.shift() } });
+    const http = wrapped({ fallback: { last_good: '1m' } }, {}, { beforeAttempt });
+    await http.get(url);
+    expect((await failure(http.get(url))).status).toBe(503);
   });
 
   it('last_good tells auth and params apart, and keeps bytes', async () => {

@@ -14,7 +14,7 @@ export class FetchRequest implements OutboundRequest {
   readonly headers: Headers;
   readonly signal: AbortSignal | undefined;
   readonly followsRedirects: boolean;
-  readonly replayable: boolean;
+  readonly stream: object | undefined;
   readonly #init: RequestInit;
   /** Holds a body that came inside a Request, until the first attempt reads it. */
   readonly #carrier: Request | undefined;
@@ -35,7 +35,8 @@ export class FetchRequest implements OutboundRequest {
     this.#body = frozen(init.body);
     const carriesBody = Boolean(request?.body) && (init.body === undefined || init.body === null);
     this.#carrier = carriesBody ? takeUnlessStreamed(request as Request) : undefined;
-    this.replayable = carriesBody ? this.#carrier !== undefined : !isStream(init.body);
+    const body = carriesBody && !this.#carrier ? request?.body : init.body;
+    this.stream = isStream(body) ? body : undefined;
   }
 
   /** What to pass to fetch, besides `input`. Every attempt gets the same bytes. */
@@ -59,7 +60,7 @@ export class FetchRequest implements OutboundRequest {
 
   identity(): readonly unknown[] | undefined {
     const body = this.#body instanceof URLSearchParams ? String(this.#body) : (this.#body ?? '');
-    return typeof body === 'string' && this.replayable && !this.#carrier ? ['fetch', this.href, body] : undefined;
+    return typeof body === 'string' && !this.stream && !this.#carrier ? ['fetch', this.href, body] : undefined;
   }
 
   forHandlers(): Request | undefined {

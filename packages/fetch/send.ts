@@ -1,9 +1,10 @@
-import { type AttemptHandle, amendError, createError } from '../core/index.js';
+import { type AttemptHandle, amendError, createError, isCancellation, type OpcodeError } from '../core/index.js';
 import { discardStream } from '../http/outbound/body.js';
 import { OutboundCall } from '../http/outbound/call.js';
 import { type OutboundClient, readChoice } from '../http/outbound/client.js';
 import { defineHidden } from '../http/outbound/hidden.js';
 import { failedAtFirstHop, neverConnected } from '../http/outbound/not-run.js';
+import { type FetchInit, readInit } from './read-init.js';
 import { limitBufferedReads } from './read-timeout.js';
 import { type FetchInput, FetchRequest } from './request.js';
 import { recording, responseFor } from './response.js';
@@ -23,10 +24,10 @@ export function send(
   fetch: typeof globalThis.fetch,
   { beforeAttempt, throwHttpErrors }: WrapFetchOptions,
   input: FetchInput,
-  options: RequestInit & { resilience?: unknown },
+  options: FetchInit | undefined,
 ): Promise<Response> {
   return new Promise((resolve, reject) => {
-    const { resilience, ...init } = options;
+    const { resilience, ...init } = readInit(options);
     if (resilience === false) return resolve(fetch(input, init));
 
     const choice = readChoice(resilience);
@@ -37,12 +38,20 @@ export function send(
       standIn: (answer) => responseFor(answer, request.href),
       resolve,
       reject(thrown, error, response) {
-        if (!response) reject(thrown);
+        if (!response) reject(thrown === error ? namedAsFetchWould(error) : thrown);
         else if (!throwHttpErrors) resolve(response);
         else reject(thrown === error ? defineHidden(amendError(error, {}), { response }) : thrown);
       },
     });
   });
+}
+
+/** Code written for fetch knows an abort by the name of the signal's reason: AbortError or TimeoutError. */
+function namedAsFetchWould(error: OpcodeError): OpcodeError {
+  const { cause } = error;
+  return isCancellation(error) && cause instanceof DOMException
+    ? defineHidden(amendError(error, {}), { name: cause.name })
+    : error;
 }
 
 async function sendAttempt({ call, request, fetch, beforeAttempt }: Sender, attempt: AttemptHandle): Promise<Response> {
@@ -51,7 +60,7 @@ async function sendAttempt({ call, request, fetch, beforeAttempt }: Sender, atte
   attempt.onAbort(abort);
   const headers = beforeAttempt || call.policy.propagateDeadline ? new Headers(request.headers) : request.headers;
   if (beforeAttempt) await call.prepare(attempt, beforeAttempt, { method: request.method, url: request.href, headers });
-  call.stampDeadline(headers, attempt);
+  call.aboutToSend(headers, attempt);
 
   let response: Response;
   try {
@@ -68,7 +77,7 @@ async function sendAttempt({ call, request, fetch, beforeAttempt }: Sender, atte
 
   const { status, body: stream } = response;
   const { lastGood } = call;
-  if (lastGood?.accepts(status, headers)) {
+  if (lastGood?.accepts({ headers, identity: () => request.identity() }, status, response.headers)) {
     const received = response.headers;
     response = recording(response, (body) => lastGood.remember(attempt, status, received, body));
   }

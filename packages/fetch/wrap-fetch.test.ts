@@ -26,6 +26,23 @@ describe("fetch's contract", () => {
     expect([response.status, response.url, await response.json()]).toEqual([503, `${url}/`, 'last']);
   });
 
+  it('takes a Request, or inherited members, as its options', async () => {
+    const { url, received } = await upstream(ok);
+    await wrapped()(url, new Request(url, { method: 'POST', body: 'a' }));
+    await wrapped()(url, Object.create({ method: 'PUT', body: 'b' }));
+    expect(received.map(({ method, body }) => method + body)).toEqual(['POSTa', 'PUTb']);
+  });
+
+  it('names a cancellation after the reason of its signal', async () => {
+    const { url } = await upstream(hang);
+    const signals = [AbortSignal.abort(), AbortSignal.timeout(1)];
+    const errors = await Promise.all(signals.map((signal) => failure(wrapped()(url, { signal }))));
+    expect(errors.map(({ code, name }) => `${code} ${name}`)).toEqual([
+      'CANCELLED AbortError',
+      'CANCELLED TimeoutError',
+    ]);
+  });
+
   it.each([
     ['a permanent status', { retry }, {}, answer(404, 'body')],
     ['a POST', { retry }, { method: 'POST' }, answer(500, 'body')],

@@ -14,10 +14,7 @@ import { send } from './send.js';
 export interface WrapFetchOptions extends PluginOptions {
   /** Awaited before each attempt, inside its timeout. What it changes in `headers` holds for that attempt. */
   beforeAttempt?: BeforeAttempt<{ readonly method: string; readonly url: string; readonly headers: Headers }>;
-  /**
-   * Reject on an HTTP error status, with the OpcodeError and its `response`. A policy or an error handler around the
-   * call then learns that the retries are spent, or that the upstream asked for none.
-   */
+  /** Reject on an HTTP error status, with the OpcodeError and its `response`. */
   throwHttpErrors?: boolean;
 }
 
@@ -49,6 +46,6 @@ export function wrapFetch(fetch: typeof globalThis.fetch, nameOrOptions?: string
   // Wrapping a wrapped fetch replaces its options: two rounds of attempts would multiply.
   const inner = (fetch as { [WRAPPED]?: typeof fetch })[WRAPPED] ?? fetch;
   watchFetchFailures();
-  const resilientFetch: ResilientFetch = (input, init) => send(client, inner, options, input, init ?? {});
+  const resilientFetch: ResilientFetch = (input, init) => send(client, inner, options, input, init);
   return Object.assign(resilientFetch, { [WRAPPED]: inner });
 }

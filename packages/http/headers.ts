@@ -10,7 +10,7 @@ export const RESILIENCE_FALLBACK = 'X-Resilience-Fallback';
 /** Is given a name in lower case. A missing header is `undefined`, `null`, `false` or an empty string. */
 export type HeaderReader = (lowerCaseName: string) => unknown;
 
-const CREDENTIAL_HEADERS = ['authorization', 'cookie', 'x-api-key'];
+export const CREDENTIAL_HEADERS = ['authorization', 'cookie', 'x-api-key'];
 
 /** A text that is equal for two requests exactly when their credential headers are. It is secret: never log it. */
 export function credentialsOf(getHeader: HeaderReader): string {

@@ -68,6 +68,18 @@ describe.each(clients)('%s', (_name, client) => {
     expect(lines.join()).toContain('fallback.scope');
   });
 
+  it.each([
+    ['Accept-Encoding, X-Tenant', 503],
+    ['*', 503],
+    ['Accept-Encoding, Origin, Authorization, X-Unsent', 200],
+  ])('after an answer with Vary: %s, another tenant gets %i', async (vary, status) => {
+    const { url } = await upstream(answer(200, {}, { vary }), answer(503));
+    const send = client({ resilience: instance(lastGood).resilience });
+    const ask = (tenant) => send(url, { headers: { 'x-tenant': tenant, authorization: 'service' } });
+    await ask('a');
+    expect((await ask('b').catch((error) => error.response)).status).toBe(status);
+  });
+
   it('remembers a POST that only reads, by its body, and never a PUT', async () => {
     const send = client({ resilience: instance(lastGood).resilience });
     const search = await goodThenDown();

@@ -7,6 +7,7 @@ import {
   type ErrorRule,
   httpError,
   type OpcodeError,
+  outsideAnyCall,
   type Pipeline,
   type ResolvedPolicy,
   type Work,
@@ -19,12 +20,15 @@ import { refusedUnprocessed } from './not-run.js';
 import { OpenBodies, type OpenBody } from './open-bodies.js';
 import type { BeforeAttempt, HeaderList, OutboundRequest } from './request.js';
 import { type StandIn, standInForCheck, standInForFallback } from './stand-in.js';
+import { Upload } from './upload.js';
 
 const STILL_RUNNING: ErrorRule = { match: { statuses: [409] }, code: 'IDEMPOTENCY_IN_PROGRESS' };
 
 /** How a plugin sends one request, and turns its outcome into the client's terms. */
 export interface Exchange<Response> {
   readonly send: Work<Response>;
+  /** Nothing that `send` calls can be a wrapped client or a policy. */
+  readonly leaf?: boolean;
   standIn(answer: StandIn): Response;
   resolve(response: Response): void;
   /** `response` is the HTTP answer behind the error, if there is one and its body can still be read. */
@@ -44,10 +48,12 @@ export class OutboundCall<Response extends object> {
   readonly #pipeline: Pipeline;
   readonly #idempotent: boolean;
   readonly #writeId: string | undefined;
+  readonly #upload: Upload | undefined;
   readonly #bodies = new OpenBodies<Response>();
   #refusals: WeakMap<object, Response> | undefined;
 
   constructor(client: OutboundClient, request: OutboundRequest, choice: RequestChoice) {
+    this.#upload = Upload.of(request.stream);
     this.#client = client;
     this.#request = request;
     this.#choice = choice;
@@ -71,6 +77,10 @@ export class OutboundCall<Response extends object> {
     return this.policy.retry !== undefined || this.policy.hedge !== undefined;
   }
 
+  get mapsErrors(): boolean {
+    return this.#client.mapsErrors(this.policy);
+  }
+
   start(exchange: Exchange<Response>): CallHandle {
     const request = this.#request;
     const bodies = this.#bodies;
@@ -82,9 +92,10 @@ export class OutboundCall<Response extends object> {
         idempotent: this.#idempotent,
         idempotentOverride: this.#choice.idempotent,
         writeId: this.#writeId,
-        singleAttempt: request.replayable ? undefined : 'not_replayable',
+        singleAttempt: request.stream ? 'not_replayable' : undefined,
         signal: request.signal,
-        mapErrors: this.#client.mapErrors,
+        mapErrors: this.mapsErrors,
+        leaf: exchange.leaf,
         cacheKey: this.lastGood?.cacheKey,
         request: namesHandlers(this.policy) ? request.forHandlers() : undefined,
         fromFallback: (fallback) => exchange.standIn(standInForFallback(fallback)),
@@ -114,7 +125,8 @@ export class OutboundCall<Response extends object> {
   /** Runs the user's `beforeAttempt`. Rejects if the attempt ended meanwhile, so that nothing is sent late. */
   async prepare<Request>(attempt: AttemptHandle, hook: BeforeAttempt<Request>, request: Request): Promise<void> {
     try {
-      await hook(request, attempt.context);
+      // A POST for a token is no write of this call's, and other calls may be waiting for it too.
+      await outsideAnyCall(async () => hook(request, attempt.context));
     } catch (thrown) {
       attempt.markNotRun();
       throw thrown;
@@ -122,12 +134,10 @@ export class OutboundCall<Response extends object> {
     if (attempt.settled) throw new Error('The attempt ended before its request was sent');
   }
 
-  /** Tells the upstream how long this attempt may take, if the policy says so. It never lengthens a limit. */
-  stampDeadline(headers: HeaderList, attempt: AttemptHandle, clientTimeoutMs?: number): void {
-    if (!this.policy.propagateDeadline) return;
-    const limits = [clientTimeoutMs, Number(headers.get(REQUEST_TIMEOUT))].map((ms) => (ms && ms > 0 ? ms : Infinity));
-    const leftMs = Math.min(attempt.timeLeftMs(), ...limits);
-    if (Number.isFinite(leftMs)) headers.set(REQUEST_TIMEOUT, String(Math.max(1, Math.floor(leftMs))));
+  /** The last step before an attempt is sent. `clientTimeoutMs` is the client's own limit on it. */
+  aboutToSend(headers: HeaderList, attempt: AttemptHandle, clientTimeoutMs?: number): void {
+    this.#upload?.throwIfBroken(attempt);
+    if (this.policy.propagateDeadline) stampDeadline(headers, attempt, clientTimeoutMs);
   }
 
   /** Reports a body that took too long after the call had ended, and gives the error for its reader. */
@@ -143,7 +153,7 @@ export class OutboundCall<Response extends object> {
   /** The failure that an HTTP error status stands for. `direct` means that no redirect was followed, for certain. */
   statusFailure(
     attempt: AttemptHandle,
-    answer: { response: Response; status: number; headers: HeaderList; cause: Error; direct: boolean },
+    answer: { response: Response; status: number; headers: HeaderList; cause: object; direct: boolean },
   ): OpcodeError {
     const { status, headers, cause } = answer;
     this.#refusals ??= new WeakMap();
@@ -155,6 +165,13 @@ export class OutboundCall<Response extends object> {
     // The key is ours, not our own caller's, so the 409 is not ours to answer with.
     return error.code === STILL_RUNNING.code ? amendError(error, { statusCode: 502 }, { upstream: true }) : error;
   }
+}
+
+/** Tells the upstream how long this attempt may take. It never lengthens a limit. */
+function stampDeadline(headers: HeaderList, attempt: AttemptHandle, clientTimeoutMs: number | undefined): void {
+  const limits = [clientTimeoutMs, Number(headers.get(REQUEST_TIMEOUT))].map((ms) => (ms && ms > 0 ? ms : Infinity));
+  const leftMs = Math.min(attempt.timeLeftMs(), ...limits);
+  if (Number.isFinite(leftMs)) headers.set(REQUEST_TIMEOUT, String(Math.max(1, Math.floor(leftMs))));
 }
 
 function namesHandlers({ fallback, retry, rateLimit }: ResolvedPolicy): boolean {

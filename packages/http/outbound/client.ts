@@ -4,6 +4,7 @@ import {
   type Pipeline,
   type PipelineRef,
   type PluginOptions,
+  type ResolvedPolicy,
   type Runtime,
   rejectUnknownOptions,
   runtimeOf,
@@ -19,7 +20,7 @@ const NO_CHOICE: RequestChoice = {};
 /** What a wrapped client keeps between requests. */
 export class OutboundClient {
   readonly runtime: Runtime;
-  readonly mapErrors: boolean | undefined;
+  readonly #mapErrors: boolean | undefined;
   readonly #named: PipelineRef | undefined;
 
   /** `ownOptions` names those that only this plugin has. */
@@ -30,8 +31,12 @@ export class OutboundClient {
       throw new OpcodeError('CONFIG_ERROR', `${plugin}: beforeAttempt must be a function`);
     }
     this.runtime = runtimeOf(resilience ?? getDefaultResilience());
-    this.mapErrors = mapErrors;
+    this.#mapErrors = mapErrors;
     this.#named = policy === undefined ? undefined : this.runtime.ref(policy);
+  }
+
+  mapsErrors(policy: ResolvedPolicy): boolean {
+    return this.#mapErrors ?? policy.mapErrors;
   }
 
   /** The request's own choice, else the client's, else the binding in `upstreams`, else `default`. */

@@ -1,5 +1,5 @@
 import type { AttemptHandle, ResolvedPolicy, Runtime } from '../../core/index.js';
-import { credentialsOf } from '../headers.js';
+import { CREDENTIAL_HEADERS, credentialsOf } from '../headers.js';
 import { isSafeMethod } from '../methods.js';
 import type { HeaderList, OutboundRequest } from './request.js';
 
@@ -7,6 +7,8 @@ export const MAX_REMEMBERED_BYTES = 1024 * 1024;
 
 /** The headers that choose between the answers to one URL. */
 const SELECTING_HEADERS = ['accept', 'accept-language', 'content-type', 'host', 'range'];
+/** Servers list the last three in `Vary` as a matter of course, and they do not say whose data it is. */
+const ACCOUNTED_FOR = new Set([...SELECTING_HEADERS, ...CREDENTIAL_HEADERS, 'accept-encoding', 'origin', 'user-agent']);
 const FORGOTTEN_HEADERS = new Set(['set-cookie', 'connection', 'keep-alive', 'transfer-encoding']);
 
 export interface Snapshot {
@@ -15,13 +17,16 @@ export interface Snapshot {
   readonly body: string | Buffer;
 }
 
+/** A request as one attempt sent it. */
+type Sent = Pick<OutboundRequest, 'headers' | 'auth' | 'identity'>;
+
 /** Remembers the response to one request, for the same request from the same caller. */
 export class LastGood {
   readonly cacheKey: string;
   readonly #runtime: Runtime;
   readonly #policy: string;
-  /** Absent where a `scope` handler identifies the caller. */
-  readonly #credentials: string | undefined;
+  /** What the key says of the request and its caller. Absent where a `scope` handler identifies the caller. */
+  readonly #signature: string | undefined;
 
   /** Only reads qualify, among them a POST declared idempotent: an old answer to a write would claim that it ran. */
   static for(
@@ -41,24 +46,26 @@ export class LastGood {
     const scope = policy.fallback?.scope;
     this.#runtime = runtime;
     this.#policy = policy.name;
-    this.#credentials = scope === undefined ? credentialsIn(headers, request.auth) : undefined;
-    const caller =
-      scope === undefined
-        ? this.#credentials
-        : runtime.identifyCaller(scope, { policy: policy.name, target, request: request.forHandlers() });
-    const selectors = SELECTING_HEADERS.map((name) => headers.get(name) || '');
-    this.cacheKey = JSON.stringify([method, target, identity, selectors, scope, caller]);
+    this.#signature = scope === undefined ? signatureOf(request, identity) : undefined;
+    const asked = this.#signature ?? [
+      identity,
+      selectorsIn(headers),
+      scope,
+      runtime.identifyCaller(scope as string, { policy: policy.name, target, request: request.forHandlers() }),
+    ];
+    this.cacheKey = JSON.stringify([method, target, asked]);
   }
 
-  /** Whether the answer to an attempt belongs to the caller in the key; `beforeAttempt` may have changed that. */
-  accepts(status: number, sentHeaders: HeaderList, sentAuth?: unknown): boolean {
+  /** Whether an answer belongs to the caller in the key, and to nobody narrower. */
+  accepts(sent: Sent, status: number, received: HeaderList): boolean {
     if (status < 200 || status > 299) return false;
-    if (this.#credentials === undefined || this.#credentials === credentialsIn(sentHeaders, sentAuth)) return true;
-    this.#runtime.events.warnOnce(
-      `Policy "${this.#policy}" keeps no last_good answers to requests whose credentials are set in beforeAttempt. ` +
-        'Name a handler that identifies the caller in fallback.scope.',
-    );
-    return false;
+    if (this.#signature === undefined) return true;
+    if (this.#signature !== signatureOf(sent, sent.identity())) {
+      return this.#decline('to requests whose URL or credentials are changed on the way, as in beforeAttempt');
+    }
+    return variesByOtherHeader(sent.headers, received)
+      ? this.#decline('that vary by a header which it does not compare')
+      : true;
   }
 
   remember(attempt: AttemptHandle, status: number, headers: Iterable<[string, unknown]>, body: string | Buffer): void {
@@ -70,9 +77,30 @@ export class LastGood {
       body,
     } satisfies Snapshot);
   }
+
+  #decline(which: string): false {
+    this.#runtime.events.warnOnce(
+      `Policy "${this.#policy}" keeps no last_good answers ${which}. ` +
+        'Name a handler that identifies the caller in fallback.scope.',
+    );
+    return false;
+  }
 }
 
-function credentialsIn(headers: HeaderList, auth: unknown): string {
+function signatureOf({ headers, auth }: Sent, identity: unknown): string {
   const { username, password } = (auth ?? {}) as Record<string, unknown>;
-  return JSON.stringify([credentialsOf((name) => headers.get(name)), username, password]);
+  const credentials = credentialsOf((name) => headers.get(name));
+  return JSON.stringify([identity, selectorsIn(headers), credentials, username, password]);
+}
+
+function selectorsIn(headers: HeaderList): unknown[] {
+  return SELECTING_HEADERS.map((name) => headers.get(name) || '');
+}
+
+function variesByOtherHeader(sent: HeaderList, received: HeaderList): boolean {
+  const varied =
+    String(received.get('vary') || '')
+      .toLowerCase()
+      .match(/[\w*-]+/g) ?? [];
+  return varied.some((name) => name === '*' || (!ACCOUNTED_FOR.has(name) && Boolean(sent.get(name))));
 }

@@ -31,8 +31,8 @@ export interface OutboundRequest {
   readonly target: string;
   readonly headers: HeaderList;
   readonly signal: AbortSignal | undefined;
-  /** Whether its body can be sent more than once. */
-  readonly replayable: boolean;
+  /** Its body, if that can be sent only once. */
+  readonly stream: object | undefined;
   /** Credentials that are not in a header yet. */
   readonly auth?: unknown;
   /** What, besides its method and headers, makes it the same request as another. Undefined if that cannot be told. */
@@ -43,7 +43,7 @@ export interface OutboundRequest {
 
 export type BeforeAttempt<Request> = (request: Request, attempt: AttemptContext) => unknown;
 
-export const UNKNOWN_ORIGIN = 'unknown origin';
+const UNKNOWN_ORIGIN = 'unknown origin';
 
 export function parseUrl(text: string, base?: string): URL | undefined {
   try {
