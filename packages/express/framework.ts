@@ -1,9 +1,8 @@
 import type { Application, Request, Response } from 'express';
-import { type Framework, pathOf, routeTarget, type Strictness } from '../http/inbound/index.js';
-import { mountPatternOf, strictnessOf } from './layers.js';
+import { type Framework, pathOf, type Strictness } from '../http/inbound/index.js';
+import { mountTargetOf, routeTargetOf, strictnessOf } from './layers.js';
 
 const strictness = new WeakMap<Application, Strictness>();
-const routePatterns = new WeakMap<object, string>();
 
 export const express: Framework<Request> = {
   requestOf: (request) => request,
@@ -19,14 +18,9 @@ export const express: Framework<Request> = {
   },
 
   targetOf(request, middleware) {
-    const { route, baseUrl, method } = request;
-    if (!route) return baseUrl ? `${mountPatternOf(request, middleware)}/*` : '/*';
-    let pattern = routePatterns.get(route);
-    if (pattern === undefined) {
-      const prefix = baseUrl && mountPatternOf(request, middleware);
-      pattern = prefix && route.path === '/' ? prefix : `${prefix}${route.path}`;
-      routePatterns.set(route, pattern);
-    }
-    return routeTarget(method, pattern);
+    // `req.route` outlasts a route that has passed the request on.
+    const { route } = request;
+    if (route?.stack.some(({ handle }: { handle: object }) => handle === middleware)) return routeTargetOf(request);
+    return mountTargetOf(request, middleware) ?? (route ? routeTargetOf(request) : '/*');
   },
 };

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import type { Request, RequestHandler } from 'express';
+import type { IRouter, NextFunction, Request, RequestHandler, Response } from 'express';
 import type { PluginOptions } from '../core/index.js';
 import { Mount, releaseKey, requireHandler } from '../http/inbound/index.js';
 import { express } from './framework.js';
@@ -9,6 +9,13 @@ import { HandlerStage, invoke, MiddlewareStage } from './stages.js';
 export type { ErrorHandlerOptions } from '../http/inbound/index.js';
 export { errorHandler } from './error-handler.js';
 
+/** Unlike `RequestHandler`, it leaves the types of the handlers beside it, such as their `req.params`, as they are. */
+type Middleware = <Params, ResponseBody, RequestBody, Query, Locals extends Response['locals']>(
+  request: Request<Params, ResponseBody, RequestBody, Query, Locals>,
+  response: Response<ResponseBody, Locals>,
+  next: NextFunction,
+) => void;
+
 /**
  * Applies a policy, all but its retries, to everything mounted after it. Without a name it follows `routes`.
  *
@@ -16,12 +23,12 @@ export { errorHandler } from './error-handler.js';
  * app.use(resilienceMiddleware());
  * app.post('/payments', authenticate, resilienceMiddleware('payments'), pay);
  */
-export function resilienceMiddleware(policy?: string | PluginOptions): RequestHandler {
+export function resilienceMiddleware(policy?: string | PluginOptions): Middleware {
   const middleware: RequestHandler = (request, response, next) => {
     if (!mount.protect(request, new MiddlewareStage(middleware, request, response, next))) next();
   };
   const mount = new Mount(express, middleware, policy);
-  return middleware;
+  return middleware as Middleware;
 }
 
 /**
@@ -30,15 +37,12 @@ export function resilienceMiddleware(policy?: string | PluginOptions): RequestHa
  * @example
  * app.get('/report', resilientHandler(buildReport, 'inventory'));
  */
-export function resilientHandler<
-  Params = Request['params'],
-  ResponseBody = unknown,
-  RequestBody = Request['body'],
-  Query = Request['query'],
->(
-  handler: RequestHandler<Params, ResponseBody, RequestBody, Query>,
+export function resilientHandler(router: IRouter, policy?: string | PluginOptions): RequestHandler;
+// A default for `Handler` would hide the type that the route gives it, and with it the names in `req.params`.
+export function resilientHandler<Handler>(
+  handler: unknown extends Handler ? RequestHandler : Handler & CallableFunction,
   policy?: string | PluginOptions,
-): RequestHandler<Params, ResponseBody, RequestBody, Query>;
+): Handler;
 export function resilientHandler(handler: RequestHandler, policy?: string | PluginOptions): RequestHandler {
   requireHandler(handler);
   const middleware: RequestHandler = (request, response, next) => {

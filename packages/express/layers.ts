@@ -1,6 +1,6 @@
 import { unescape as unescapeUrl } from 'node:querystring';
 import type { Application, ErrorRequestHandler, Request } from 'express';
-import { pathOf, type Strictness } from '../http/inbound/index.js';
+import { pathOf, routeTarget, type Strictness } from '../http/inbound/index.js';
 
 // The only module that reads Express's routing tables, which versions 4 and 5 lay out alike. It never changes them.
 
@@ -8,6 +8,11 @@ interface Router {
   readonly stack?: readonly Layer[];
   readonly caseSensitive?: boolean;
   readonly strict?: boolean;
+}
+
+interface Route extends Router {
+  readonly path: unknown;
+  readonly methods: Record<string, boolean | undefined>;
 }
 
 interface Match {
@@ -18,7 +23,9 @@ interface Match {
 interface Layer extends Match {
   readonly name: string;
   readonly handle: ErrorRequestHandler & Router;
-  readonly route?: Router;
+  readonly route?: Route;
+  /** Later releases of version 5 keep the pattern as it was written. */
+  readonly rawPath?: unknown;
   readonly method?: string;
   /** Version 4 leaves the match on the layer. */
   match(path: string): Match | boolean;
@@ -33,6 +40,7 @@ interface Level {
 }
 
 const MOUNTED_APP = 'mounted_app';
+const prefixes = new WeakMap<Layer, string>();
 
 /** From each function that `resilientHandler` made to the handler or router inside it. */
 export const wrappedHandlers = new WeakMap<object, object>();
@@ -48,12 +56,32 @@ export function strictnessOf(app: Application): Strictness {
   return { letterCase: all(routerOf(app), 'caseSensitive'), trailingSlash: all(routerOf(app), 'strict') };
 }
 
-/** The pattern of the prefix under which the request's route, or else `middleware`, is mounted. */
-export function mountPatternOf(request: Request, middleware: object): string {
-  const { app, route } = request;
-  const trail = locate(app, request, (layer) => (route ? layer.route === route : layer.handle === middleware)) ?? [];
-  const prefixes = (route ? trail.slice(0, -1) : trail).map(({ match }) => patternOf(match));
-  return [app.path(), ...prefixes].map((prefix) => prefix.replace(/\/$/, '')).join('');
+/** The target of the route that the request is in. */
+export function routeTargetOf(request: Request): string {
+  const { app, route, baseUrl } = request;
+  if (!baseUrl) return routeTarget(request.method, route.path);
+  const trail = locate(app, request, (layer) => layer.route === route);
+  return routeTarget(request.method, patternOf(app.path(), trail?.slice(0, -1), route));
+}
+
+/** For middleware that was mounted with `use`: the route that the request will reach under it, or else its prefix. */
+export function mountTargetOf(request: Request, middleware: object): string | undefined {
+  const { app } = request;
+  const own = locate(app, request, (layer) => layer.handle === middleware);
+  if (!own) return undefined;
+  const prefix = patternOf(app.path(), own);
+  const wraps = wrappedHandlers.has(middleware);
+  const method = methodOf(request);
+  let passed = false;
+  const trail = locate(app, request, (layer) => {
+    passed ||= layer === layerAt(own.at(-1));
+    return passed && Boolean(layer.route?.methods[method] || layer.route?.methods._all);
+  });
+  const route = layerAt(trail?.at(-1))?.route;
+  if (!route || (wraps && layerAt(trail?.[own.length - 1]) !== layerAt(own.at(-1)))) return `${prefix}/*`;
+  const pattern = patternOf(app.path(), trail?.slice(0, -1), route);
+  // A catch-all further on would join what is mounted under different prefixes.
+  return shapeOf(pattern).startsWith(shapeOf(prefix)) ? routeTarget(request.method, pattern) : `${prefix}/*`;
 }
 
 /** The error middleware that an error would pass, in order, if it were raised where the request is now. */
@@ -80,11 +108,10 @@ function locate(app: Application, request: Request, isWanted: (layer: Layer) => 
   const search = (stack: readonly Layer[], path: string): Level[] | undefined => {
     for (const [index, layer] of stack.entries()) {
       const inner = routerIn(layer).stack;
-      const match = (inner || isWanted(layer)) && matchOf(layer, path);
+      const wanted = isWanted(layer);
+      const match = (inner || wanted) && matchOf(layer, path);
       if (!match) continue;
-      const below = isWanted(layer)
-        ? []
-        : search(inner ?? [], path.slice(match.path?.replace(/\/$/, '').length) || '/');
+      const below = wanted ? [] : search(inner ?? [], path.slice(match.path?.replace(/\/$/, '').length) || '/');
       if (below) return [{ stack, index, path, match }, ...below];
     }
     return undefined;
@@ -114,18 +141,39 @@ function matchOf(layer: Layer, path: string): Match | undefined {
   }
 }
 
+function patternOf(appPath: string, trail: readonly Level[] = [], route?: Route): string {
+  const prefix = [appPath, ...trail.map(prefixOf)].map((part) => part.replace(/\/$/, '')).join('');
+  return !route || (prefix && route.path === '/') ? prefix : `${prefix}${route.path}`;
+}
+
+/** One for each layer, however a request spells it: another target would be another breaker and another limit. */
+function prefixOf(level: Level): string {
+  const layer = layerAt(level) as Layer;
+  const prefix = prefixes.get(layer) ?? (typeof layer.rawPath === 'string' ? layer.rawPath : guessPattern(level.match));
+  prefixes.set(layer, prefix);
+  return prefix;
+}
+
 /** Puts the names of parameters back in place of their values. */
-function patternOf({ path = '', params = {} }: Match): string {
-  let pattern = unescapeUrl(path);
-  let end = pattern.length;
-  for (const [name, value] of Object.entries(params).reverse()) {
-    const text = [value ?? []].flat().join('/');
-    const start = text ? pattern.slice(0, end).lastIndexOf(text) : -1;
-    if (start === -1) continue;
-    pattern = `${pattern.slice(0, start)}:${name}${pattern.slice(start + text.length)}`;
-    end = start;
-  }
-  return pattern;
+function guessPattern({ path = '', params = {} }: Match): string {
+  const unplaced = Object.entries(params);
+  const segments = path.split('/').map((segment) => {
+    const index = unplaced.findIndex(([, value]) => value === unescapeUrl(segment));
+    return index === -1 ? segment.toLowerCase() : `:${unplaced.splice(index, 1)[0]?.[0]}`;
+  });
+  // What is left is a wildcard or a part of a segment, whose value must not show either.
+  return unplaced.reduce(
+    (pattern, [name, value]) => (value ? pattern.replace([value].flat().join('/').toLowerCase(), `:${name}`) : pattern),
+    unescapeUrl(segments.join('/')),
+  );
+}
+
+function shapeOf(pattern: string): string {
+  return pattern.replace(/:\w+/g, ':').toLowerCase();
+}
+
+function layerAt(level: Level | undefined): Layer | undefined {
+  return level?.stack[level.index];
 }
 
 function routerOf(app: Application): Router {

@@ -1,10 +1,17 @@
-import type { Context } from 'koa';
+import type { Context, Middleware } from 'koa';
 import { type Framework, LENIENT, pathOf, routeTarget, type Strictness } from '../http/inbound/index.js';
 import { bodyStateOf } from './response.js';
 
-/** What @koa/router leaves on its middleware. */
-interface RouterMiddleware {
-  readonly router?: { readonly opts?: { readonly sensitive?: boolean; readonly strict?: boolean } };
+/** A route of @koa/router, or its middleware, which has no methods. */
+interface Layer {
+  readonly path: unknown;
+  readonly methods: readonly string[];
+  readonly stack: readonly object[];
+}
+
+interface Router {
+  readonly opts?: { readonly sensitive?: boolean; readonly strict?: boolean };
+  match?(path: string, method: string): { readonly pathAndMethod?: readonly Layer[] };
 }
 
 /** From each function that `resilientHandler` made to the handler or router inside it. */
@@ -21,19 +28,44 @@ export const koa: Framework<Context> = {
   stateOf: bodyStateOf,
 
   strictnessOf({ app }) {
-    const known = strictness.get(app) ?? strictnessOf(app.middleware as RouterMiddleware[]);
+    const known = strictness.get(app) ?? strictnessOf(app.middleware);
     strictness.set(app, known);
     return known;
   },
 
-  targetOf({ method, mountPath = '', _matchedRoute: route }) {
+  targetOf(context, middleware) {
+    const { method, mountPath = '' } = context;
+    const route = routeOf(context, middleware as Middleware);
     return route === undefined ? `${mountPath}/*` : routeTarget(method, `${mountPath}${route}`);
   },
 };
 
+/** The pattern of the route that `middleware` is on, or that the request will reach under it. */
+function routeOf(context: Context, middleware: Middleware): unknown {
+  const { app, method } = context;
+  const isRoute = (layer: Layer): boolean => layer.methods.includes(method);
+  const position = app.middleware.indexOf(middleware);
+  if (position === -1) {
+    const matched: readonly Layer[] = context.matched ?? [];
+    const own = matched.findIndex(
+      (layer) => layer.stack.includes(middleware) && (layer.methods.length === 0 || isRoute(layer)),
+    );
+    return (own === -1 ? undefined : matched.slice(own).find(isRoute)?.path) ?? context._matchedRoute;
+  }
+  for (const later of wrappedHandlers.has(middleware) ? [middleware] : app.middleware.slice(position + 1)) {
+    const route = routerIn(later)?.match?.(context.path, method).pathAndMethod?.find(isRoute);
+    if (route) return route.path;
+  }
+  return undefined;
+}
+
+function routerIn(middleware: object): Router | undefined {
+  return ((wrappedHandlers.get(middleware) ?? middleware) as { router?: Router }).router;
+}
+
 /** Case or a trailing slash counts only if it does in every router: else it would be a way round a policy. */
-function strictnessOf(middleware: readonly RouterMiddleware[]): Strictness {
-  const routers = middleware.flatMap((one) => ((wrappedHandlers.get(one) ?? one) as RouterMiddleware).router ?? []);
+function strictnessOf(middleware: readonly object[]): Strictness {
+  const routers = middleware.flatMap((one) => routerIn(one) ?? []);
   if (routers.length === 0) return LENIENT;
   return {
     letterCase: routers.every(({ opts }) => opts?.sensitive === true),

@@ -1,4 +1,4 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { readFileSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { Readable } from 'node:stream';
@@ -189,5 +189,97 @@ describe.each(expressKits)('$name', (kit) => {
       app.use('/api', express.Router().use(middleware()).get('/pay', fail()));
     });
     await client.get('/api/pay').expect('"bound"');
+  });
+
+  test('a retry that answers from a pooled connection, which the failed attempt opened, is heard', async () => {
+    let connection;
+    const query = (callback) => {
+      connection ??= new AsyncResource('Connection');
+      setImmediate(() => connection.runInAsyncScope(callback));
+    };
+    let runs = 0;
+    const { client } = await serve(kit, { policies: { p: { retry: { delay: 0 } } } }, (app, { wrap }) => {
+      app.get(
+        '/',
+        wrap((_req, res, next) => query(() => (++runs === 1 ? next(new Error('deadlock')) : res.send('ok'))), 'p'),
+      );
+    });
+    await client.get('/').expect(200, 'ok');
+  });
+
+  test('two attempts of a handler without a promise give one answer, and neither throws', async () => {
+    const [second, written] = [gate(), gate()];
+    const { client } = await serve(kit, { policies: { p: { retry: { delay: 0 } } } }, (app, { wrap }) => {
+      const handler = (_req, res, next) => {
+        const { attempt } = currentAttempt();
+        second.then(() => res.json(attempt)).then(() => attempt === 2 && written.open());
+        if (attempt === 1) next(new Error('first'));
+        else second.open();
+      };
+      app.get('/', wrap(handler, 'p'));
+    });
+    await client.get('/').expect(200);
+    await written;
+  });
+
+  test.each([
+    ['is not run again for a POST', {}, { entered: 1, charged: 0 }],
+    ['keeps its key when a retry gets through', { idempotent: true }, { entered: 2, charged: 1 }],
+  ])('a wrapped router whose inner policy turns a request away %s', async (_what, retry, expected) => {
+    const policies = {
+      outer: { idempotency: {}, retry: { delay: 0, ...retry } },
+      inner: { bulkhead: { max_concurrent: 1, max_queue: 0, scope: 'policy' } },
+    };
+    const [taken, freed] = [gate(), gate()];
+    const counts = { entered: 0, charged: 0 };
+    const { client, resilience } = await serve(kit, { policies }, (app, { middleware, wrap }) => {
+      app.get('/', middleware('inner'), (_req, res) => {
+        taken.open();
+        freed.then(() => res.end());
+      });
+      const enter = (_req, _res, next) => (++counts.entered === 1 ? next() : holder.then(() => next()));
+      const charge = (_req, res) => res.json(++counts.charged);
+      app.use(wrap(express.Router().post('/', enter, middleware('inner'), charge), 'outer'));
+    });
+    const holder = client.get('/').then();
+    await taken;
+    resilience.on('retry', freed.open);
+    await client
+      .post('/')
+      .set(KEY)
+      .expect(expected.charged ? 200 : 503);
+    if (expected.charged) await client.post('/').set(KEY).expect('Idempotent-Replayed', 'true');
+    expect(counts).toEqual(expected);
+    freed.open();
+    await holder;
+  });
+
+  test('the same form with another boundary is the same request', async () => {
+    const { client } = await serve(kit, { policies: { p: { idempotency: {} } } }, (app, { middleware }) => {
+      app.post('/', middleware('p'), (req, res) => req.resume().on('end', () => res.send('stored')));
+    });
+    const upload = (text) => client.post('/').set(KEY).attach('file', Buffer.from(text), 'a.txt');
+    await upload('one').expect(200);
+    await upload('one').expect('Idempotent-Replayed', 'true');
+    await upload('two').expect(422);
+  });
+
+  test('no spelling of a prefix, and no value in it, makes another target', async () => {
+    const { client, resilience } = await serve(kit, { policies: { p: { circuit_breaker: {} } } }, (app, tools) => {
+      const answer = (_req, res) => res.send('ok');
+      const shared = express.Router().get('/a', tools.wrap(answer, 'p'));
+      app.all('/api', (_req, _res, next) => next());
+      app.use('/v1', shared).use('/v2', shared);
+      app.use('/api', tools.middleware('p'), answer);
+      app.use('/:shop/items', tools.middleware('p'), answer);
+      app.get('/:any/:thing', answer);
+    });
+    for (const path of ['/API', '/api/x', '/s/items', '/t/ITEMS', '/v1/a', '/V2/a']) await client.get(path).expect(200);
+    expect(
+      resilience
+        .breakers()
+        .map(({ target }) => target)
+        .sort(),
+    ).toEqual(['/:shop/items/*', '/api/*', 'GET /v1/a', 'GET /v2/a']);
   });
 });

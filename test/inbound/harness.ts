@@ -129,10 +129,10 @@ export async function serve(kit, config, build, { errors = {}, handlers, strict 
   const url = `http://127.0.0.1:${server.address().port}`;
 
   /** Sends a request, and returns a function that hangs up and waits until the server has noticed. */
-  async function open(method, path, headers = {}) {
+  async function open(method, path, headers = {}, body = undefined) {
     const before = received;
     const request = httpRequest(url + path, { method, headers, agent: false }).on('error', () => {});
-    request.end();
+    request.end(body);
     await until(() => received > before);
     return async () => {
       const already = closed;

@@ -273,4 +273,36 @@ describe.each(kits)('$name', (kit) => {
       await client.post('/').set(KEY).expect(201, { id: 1 }).expect('Idempotent-Replayed', 'true');
     });
   });
+
+  test('a client that leaves before a later parser has run does not take its body with it', async () => {
+    const [entered, go] = [gate(), gate()];
+    const slow = kit.handler(async (io) => {
+      entered.open();
+      await go;
+      await io.next();
+    });
+    const { open, pay } = await start((io) => io.send(io.body()), { after: [slow, kit.json()] });
+    const leave = await open('POST', '/pay', { ...KEY, 'Content-Type': 'application/json' }, '{"amount":5}');
+    await entered.then(leave);
+    go.open();
+    const repeat = () => pay().send({ amount: 5 });
+    const { body } = await until(() => repeat().then((response) => response.status !== 409 && response));
+    expect(body).toEqual({ amount: 5 });
+  });
+
+  test('a key that a failed attempt released is kept when the retry runs', async () => {
+    let runs = 0;
+    const policies = { p: { idempotency: {}, retry: { delay: 0, idempotent: true } } };
+    const { client } = await serve(kit, { policies }, (app, { resilient }) => {
+      const charge = (io) => {
+        if (++runs > 1) return created(io);
+        kit.plugin.releaseIdempotencyKey(io.subject);
+        throw new Error('Nothing was charged');
+      };
+      app.post('/', resilient(charge, 'p'));
+    });
+    await client.post('/').set(KEY).expect(201);
+    await client.post('/').set(KEY).expect(201).expect('Idempotent-Replayed', 'true');
+    expect(runs).toBe(2);
+  });
 });

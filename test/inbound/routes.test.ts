@@ -112,4 +112,30 @@ describe.each(kits)('$name', (kit) => {
     await client.get('/b').expect('"new"');
     await client.get('/named').expect('"new"');
   });
+
+  test.each(['on the application', 'in a router', 'around a router'])(
+    'a policy mounted by name %s keeps a breaker for each route',
+    async (where) => {
+      const policies = { p: { circuit_breaker: { consecutive_failures: 1 } } };
+      const { client, resilience } = await serve(kit, { policies }, (app, { middleware, wrap, handler }) => {
+        const routes = kit.router((router) => {
+          if (where === 'in a router') router.use(middleware('p'));
+          router.get('/broken/:id', handler(fail()));
+          router.get(
+            '/fine',
+            handler((io) => io.send('ok')),
+          );
+        });
+        if (where === 'on the application') app.use(middleware('p'));
+        app.use(where === 'around a router' ? wrap(routes, 'p') : routes);
+      });
+      await client.get('/broken/1').expect(500);
+      await client.get('/broken/2').expect(503);
+      await client.get('/fine').expect(200);
+      await client.get('/unknown').expect(404);
+      const states = Object.fromEntries(resilience.breakers().map(({ target, state }) => [target, state]));
+      expect(states).toMatchObject({ 'GET /broken/:id': 'open', 'GET /fine': 'closed' });
+      expect(Object.keys(states)).not.toContainEqual(expect.stringContaining('unknown'));
+    },
+  );
 });

@@ -120,12 +120,11 @@ export class Exchange {
   /** Drops whatever a failed attempt still writes. */
   fence(context: AttemptContext): void {
     if (!this.#fenced) {
-      const fenced = new Set<AttemptContext>();
-      const applies = (): boolean => fenced.has(currentAttempt() as AttemptContext);
-      const rule = { reads: applies, writes: applies };
-      rerouteResponse(this.response, new ShadowResponse(this.response), rule);
+      const { response } = this;
+      const rule = { reads: () => this.#isFenced(), writes: () => this.#isFenced() || response.writableEnded };
+      this.#fenced = new Set();
+      rerouteResponse(response, new ShadowResponse(response), rule);
       rerouteState(this.framework.stateOf?.(this.subject), rule);
-      this.#fenced = fenced;
     }
     this.#fenced.add(context);
   }
@@ -136,7 +135,7 @@ export class Exchange {
 
   /** The promise of a handler that `guard` has given up on shows when it ends, even if it writes nothing. */
   watch(handler: PromiseLike<unknown>, guard: Guard): void {
-    if (!this.guards.some(holdsPermit)) return;
+    if (!this.#fenced && !this.guards.some(holdsPermit)) return;
     const ended = (): void => {
       this.#watched--;
       if (guard.interrupted || (this.clientLeft && !guard.running)) this.handlerEnded();
@@ -154,7 +153,8 @@ export class Exchange {
 
   /** `guard` has ended without running its handler, which frees the key unless an earlier handler has run. */
   turnedAway(guard: Guard): void {
-    if (this.key && this.guards.every((other) => other === guard || !other.ended)) this.key.verdict = 'free';
+    if (this.key && this.guards.every((other) => other === guard || !(other.started && other.ended)))
+      this.key.verdict = 'free';
   }
 
   /** The handler will not run, or not run again, and nothing will be written for it. */
@@ -167,6 +167,15 @@ export class Exchange {
   handlerEnded(): void {
     this.#grace?.cancel();
     for (const guard of this.guards) guard.releasePermit();
+  }
+
+  #isFenced(): boolean {
+    const context = currentAttempt() as AttemptContext;
+    if (!this.#fenced?.has(context)) return false;
+    if (this.#watched > 0 || !this.guards.at(-1)?.running) return true;
+    // A pooled connection calls back in the context that opened it, so this may be the retry, which has no other voice.
+    this.unfence(context);
+    return false;
   }
 
   #cancelAll(): void {

@@ -6,8 +6,18 @@ import { hasBody, isBodyTaken, peekBody } from './request-body.js';
 /** A digest that is equal for two requests when their method, URL and body are. */
 export async function fingerprintOf(request: IncomingMessage, url: string, parsedBody: unknown): Promise<string> {
   const hash = createHash('sha256').update(`${request.method} ${url}\n`);
-  if (hasBody(request)) hash.update(isBodyTaken(request) ? serialise(request, parsedBody) : await peekBody(request));
+  if (hasBody(request)) {
+    const body = isBodyTaken(request) ? serialise(request, parsedBody) : await peekBody(request);
+    hash.update(withoutBoundary(body, request.headers['content-type']));
+  }
   return hash.digest('base64');
+}
+
+/** Clients draw a new boundary each time that they send the same form. */
+function withoutBoundary(body: Uint8Array | string, type = ''): Uint8Array | string {
+  const boundary = /^multipart\//i.test(type) && /\bboundary="?([^";\s]+)/i.exec(type)?.[1];
+  if (!boundary) return body;
+  return JSON.stringify(Buffer.from(body).toString('latin1').split(`--${boundary}`));
 }
 
 function serialise(request: IncomingMessage, body: unknown): Uint8Array | string {

@@ -156,7 +156,8 @@ export class Guard implements CallReceiver<Answer | undefined> {
   fail(thrown: unknown, reporter?: Pick<Stage, 'finish'>): void {
     const { exchange } = this;
     this.#reporter = reporter;
-    if (exchange.guards.at(-1)?.started === false) this.#attempt?.markNotRun();
+    // An inner policy has turned the request away. What a wrapped router did before that must not be done again.
+    if (!this.#stage.repeatable && exchange.guards.at(-1)?.started === false) this.#attempt?.markNotRun();
     // After an inner policy's timeout, the handler is still at work.
     if (!exchange.diverted || exchange.isCutOff(this)) this.releasePermit();
     this.#settle()?.reject(thrown);
@@ -215,6 +216,7 @@ export class Guard implements CallReceiver<Answer | undefined> {
   }
 
   #enter(attempt: AttemptHandle): void {
+    this.exchange.key?.handlerStarts();
     this.#couldRepeat ||= this.#stage.repeatable;
     if (this.#stage.repeatable && this.plan.pipeline.policy.retry && !this.#cleanHead) {
       this.#cleanHead = headOf(this.exchange.response);

@@ -1,6 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { afterInBackground, type KeyClaim, type Timer } from '../../core/index.js';
 import { Recorder } from './recorder.js';
+import { keepBodyReadable } from './request-body.js';
 import type { Method } from './reroute.js';
 import { storeAnswer } from './stored-answer.js';
 
@@ -19,7 +20,9 @@ export class HeldKey {
   #announceEnd: ((finished: boolean) => void) | undefined;
 
   constructor(response: ServerResponse, claim: KeyClaim) {
+    const letBodyGo = keepBodyReadable(response.req);
     this.recorder = new Recorder(response, (status, answer) => {
+      letBodyGo?.();
       this.#patience?.cancel();
       const free = this.verdict ? this.verdict === 'free' : FREEING_STATUSES.has(status);
       void (free ? claim.release() : claim.complete(storeAnswer(answer)));
@@ -31,6 +34,11 @@ export class HeldKey {
       this.recorder.abandon();
       return destroy.call(response, error);
     };
+  }
+
+  /** That an earlier attempt had no effect says nothing of the one that begins now. */
+  handlerStarts(): void {
+    if (this.verdict === 'free') this.verdict = undefined;
   }
 
   /** The client has been answered, or has left, and the handler is still running. */

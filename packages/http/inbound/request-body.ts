@@ -45,6 +45,29 @@ export async function peekBody(request: IncomingMessage): Promise<Buffer | strin
   return body;
 }
 
+/**
+ * Lets a parser read a body that has arrived whole, though its client leaves first. Returns a function that ends this.
+ * Node would destroy the request with its socket, and parsers skip a `complete` request whose socket is closed.
+ */
+export function keepBodyReadable(request: IncomingMessage): (() => void) | undefined {
+  if (request.httpVersionMajor > 1 || !request.complete || request.readableLength === 0) return undefined;
+  const { destroy, socket } = request;
+  let kept = true;
+  let postponed = false;
+  const orphaned = (): boolean => kept && !socket.readable && !request.readableEnded;
+  const destroyLater = (error?: Error): IncomingMessage => {
+    if (!orphaned()) return destroy.call(request, error);
+    postponed = true;
+    return request;
+  };
+  request.destroy = destroyLater;
+  Object.defineProperty(request, 'complete', { get: () => (orphaned() ? undefined : true), set() {} });
+  return () => {
+    kept = false;
+    if (postponed) request.destroy();
+  };
+}
+
 function arrival(request: IncomingMessage): Promise<void> {
   return new Promise((resolve, reject) => {
     const { push } = request;
