@@ -52,6 +52,16 @@ export function recordBody(context: Context, recorder: Recorder): void {
   } else if (body instanceof Readable) body.once('close', () => body.readableEnded || recorder.abandon());
 }
 
+/**
+ * Koa writes nothing once the client has hung up, which is a moment before the response closes and is given a stand-in.
+ * A result that came in that moment would not be recorded, and its key would stay taken.
+ */
+export function keepWritable({ response, res }: Context, recorder: Recorder): void {
+  const writable = (): boolean =>
+    (!recorder.done && !res.writableEnded) || Reflect.get(Object.getPrototypeOf(response), 'writable', response);
+  Object.defineProperty(response, 'writable', { configurable: true, get: writable });
+}
+
 /** Does for a handler that has outlived its timeout what Koa does at the end of a request. */
 export function writeLateBody(context: Context): void {
   const { body, res } = context;

@@ -12,7 +12,7 @@ import {
   type Stage,
   sendAnswer,
 } from '../http/inbound/index.js';
-import { clearBody, recordBody, saveBody, setAnswer, writeLateBody } from './response.js';
+import { clearBody, keepWritable, recordBody, saveBody, setAnswer, writeLateBody } from './response.js';
 
 /** Protects `next`, or a handler that it can run again. `done` is what the middleware returns to Koa. */
 export class KoaStage implements Stage {
@@ -43,6 +43,8 @@ export class KoaStage implements Stage {
   }
 
   run(guard: Guard, attempt: AttemptHandle): void {
+    const { key } = guard.exchange;
+    if (key) keepWritable(this.#context, key.recorder);
     if (this.#handler) {
       this.#restoreBody ??= saveBody(this.#context);
       if (!guard.isOwnedBy(this)) this.#joinedAttempt ??= attempt.context;

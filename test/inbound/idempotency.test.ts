@@ -85,6 +85,16 @@ describe.each(kits)('$name', (kit) => {
       expect([seen(await settled()), counts.runs]).toEqual([await expected(), 1]);
     });
 
+    test('is stored when the client hangs up in that very moment', async () => {
+      const { pay, settled, counts } = await start((io) => {
+        // What Node does on the client's FIN; the response closes a turn later.
+        io.req.socket.end();
+        return decorated(write)(io);
+      });
+      await expect(pay()).rejects.toThrow();
+      expect([seen(await settled()), counts.runs]).toEqual([await expected(), 1]);
+    });
+
     test('is stored after the client has left', async () => {
       const go = gate();
       const { open, pay, settled, counts } = await start((io) => go.then(() => decorated(write)(io)));
