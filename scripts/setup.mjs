@@ -2,7 +2,7 @@
 import { fileURLToPath } from 'node:url';
 import { isBuildCurrent } from './setup/build.mjs';
 import { run } from './setup/commands.mjs';
-import { areDependenciesCurrent, installDependencies, linkPostgresLibraries } from './setup/dependencies.mjs';
+import { areDependenciesCurrent, installDependencies } from './setup/dependencies.mjs';
 import { ensureServices } from './setup/services.mjs';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -16,10 +16,7 @@ try {
     console.error('Building...');
     run('npm', ['run', '--silent', 'build', '--', '--log-level', 'warn'], { cwd: root, env: { SKIP_TYPES: '' } });
   }
-  if (process.argv.includes('--services')) {
-    linkPostgresLibraries(root);
-    ensureServices();
-  }
+  if (process.argv.includes('--services')) ensureServices();
 } catch (error) {
   console.error(`Set-up failed: ${error.message}`);
   process.exitCode = 1;

@@ -1,11 +1,13 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { isOnPath, run } from './commands.mjs';
+import { findPostgresPrograms } from './postgres.mjs';
 
 const BROWSERS = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable'];
 
 const SERVICES = [
   { name: 'redis-server', apt: 'redis-server', brew: 'redis', isPresent: () => isOnPath('redis-server') },
+  { name: 'Postgres', apt: 'postgresql', brew: 'postgresql@17', isPresent: () => Boolean(findPostgresPrograms()) },
   {
     name: 'Chromium (on PATH, or named by CHROMIUM_PATH)',
     apt: 'chromium',
