@@ -20,6 +20,8 @@ export class RedisBreakers implements BreakerChannel {
   /** The newest record that this process wrote or heard. Messages, snapshots and replies can overtake each other. */
   readonly #latest = new LRUCache<string, { revision: number; open: boolean }>({ max: MAX_BREAKERS });
   readonly #probeReleases = new LRUCache<string, Command>({ max: MAX_BREAKERS });
+  /** Claims that Redis has yet to answer, and whose calls still want them. */
+  readonly #wantedProbes = new Set<{ readonly name: string }>();
   readonly #publishing = new Map<string, Promise<void>>();
   #subscription: Subscription | undefined;
   #snapshot: Promise<void> | undefined;
@@ -58,16 +60,25 @@ export class RedisBreakers implements BreakerChannel {
     const keys = [this.#keys.breakerStates, this.#keys.probe(name)] as const;
     const release = { script: RELEASE_PROBE, keys, args: [token] };
     const claim = { script: CLAIM_PROBE, keys, args: [name, token, wholeMs(leaseMs)] };
-    const won = Number(await this.#commands.run(claim, release)) === 1;
-    if (won) this.#probeReleases.set(name, release);
-    return won;
+    const wanted = { name };
+    this.#wantedProbes.add(wanted);
+    try {
+      if (Number(await this.#commands.run(claim, release)) !== 1) return false;
+      const isWanted = this.#wantedProbes.has(wanted) && !this.#closed;
+      if (isWanted) this.#probeReleases.set(name, release);
+      else this.#giveBack(release);
+      return isWanted;
+    } finally {
+      this.#wantedProbes.delete(wanted);
+    }
   }
 
   releaseProbe(id: BreakerId): void {
     const name = breakerName(id);
     const release = this.#probeReleases.get(name);
     this.#probeReleases.delete(name);
-    if (release) this.#commands.runEventually(release).catch(ignore);
+    if (release) this.#giveBack(release);
+    for (const wanted of this.#wantedProbes) if (wanted.name === name) this.#wantedProbes.delete(wanted);
   }
 
   async subscribe(listener: Listener): Promise<void> {
@@ -97,6 +108,13 @@ export class RedisBreakers implements BreakerChannel {
   close(): void {
     this.#closed = true;
     this.#subscription?.close();
+    // The outcome of a probe that is still running will not be published.
+    for (const release of this.#probeReleases.values()) this.#giveBack(release);
+    this.#probeReleases.clear();
+  }
+
+  #giveBack(release: Command): void {
+    this.#commands.runEventually(release).catch(ignore);
   }
 
   async #hear(change: BreakerChange | undefined, source: 'message' | 'snapshot'): Promise<void> {

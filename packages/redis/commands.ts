@@ -11,10 +11,13 @@ const MAX_POSTPONED = 10_000;
 /** A write that changes nothing: a replica refuses it, and a full server does not. */
 const CHECK = `return redis.call('hdel', KEYS[1], '')`;
 
+const UNHEARD: StoreHealthListener = { unavailable: ignore, recovered: ignore, warning: ignore };
+
 /** Runs commands within the time limit, and reports each change of the store's health. */
 export class Commands {
   /** Called on the first connect, each reconnect and each recovery. */
   onUp: () => void = ignore;
+  readonly #newLine: () => Line;
   readonly #connection: Connection;
   readonly #health: StoreHealthListener;
   readonly #timeoutMs: number;
@@ -23,12 +26,15 @@ export class Commands {
   /** The key that last failed, so that in a cluster the check asks the node that was in trouble. */
   #checkedKey: string;
   #reportedDown = false;
+  #closed = false;
+  #afterClose: Commands | undefined;
 
-  constructor(line: Line, health: StoreHealthListener, timeoutMs: number, checkedKey: string) {
+  constructor(newLine: () => Line, health: StoreHealthListener, timeoutMs: number, checkedKey: string) {
+    this.#newLine = newLine;
     this.#health = health;
     this.#timeoutMs = timeoutMs;
     this.#checkedKey = checkedKey;
-    this.#connection = new Connection(line, {
+    this.#connection = new Connection(newLine(), {
       timeoutMs,
       check: (client) => send(client, { script: CHECK, keys: [this.#checkedKey], args: [] }),
       onUp: (client) => this.#cameUp(client),
@@ -46,10 +52,25 @@ export class Commands {
     return result;
   }
 
-  /** Like `run`, and after a failure the command is sent again when Redis is back. It must be safe to repeat. */
+  /** Like `run`, for work that has begun. That outlives `close()`, and then gets a connection for as long as it takes. */
+  async runEvenIfClosed(command: Command): Promise<unknown> {
+    if (!this.#closed) return this.run(command);
+    this.#afterClose ??= new Commands(this.#newLine, UNHEARD, this.#timeoutMs, command.keys[0]);
+    const commands = this.#afterClose;
+    try {
+      return await commands.run(command);
+    } finally {
+      if (commands === this.#afterClose && commands.#inFlight.size === 0) {
+        this.#afterClose = undefined;
+        await commands.close();
+      }
+    }
+  }
+
+  /** Like `runEvenIfClosed`, and after a failure the command is sent again when Redis is back. It must be safe to repeat. */
   async runEventually(command: Command): Promise<void> {
     try {
-      await this.run(command);
+      await this.runEvenIfClosed(command);
     } catch (error) {
       this.#postpone(command);
       throw error;
@@ -58,11 +79,13 @@ export class Commands {
 
   /** Lets the commands in flight end first. */
   async close(): Promise<void> {
+    this.#closed = true;
     await Promise.allSettled(this.#inFlight);
     this.#connection.close();
   }
 
   async #run(command: Command, undo: Command | undefined): Promise<unknown> {
+    if (this.#closed) throw storeError(undefined);
     let phase = this.#connection.phase;
     if (phase.state === 'down') throw storeError(phase.reason);
     let sent: { client: Client; reply: Promise<unknown> } | undefined;

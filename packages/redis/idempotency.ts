@@ -33,18 +33,16 @@ export function redisIdempotency(commands: Commands, keys: Keys): IdempotencySto
     keys: [keys.idempotency(key)],
     args,
   });
+  const write = async (key: string, ...args: Command['args']): Promise<boolean> =>
+    Number(await commands.runEvenIfClosed(command(WRITE, key, ...args))) === 1;
   return {
     async claim(key, owner, record, leaseMs) {
       const claim = command(CLAIM, key, owner, record, wholeMs(leaseMs));
       const found = await commands.run(claim, command(RELEASE, key, owner));
       return typeof found === 'string' ? found : undefined;
     },
-    async renew(key, owner, record, leaseMs) {
-      return Number(await commands.run(command(WRITE, key, owner, record, wholeMs(leaseMs)))) === 1;
-    },
-    async complete(key, owner, record, ttlMs) {
-      return Number(await commands.run(command(WRITE, key, owner, record, wholeMs(ttlMs), 'done', 1))) === 1;
-    },
+    renew: (key, owner, record, leaseMs) => write(key, owner, record, wholeMs(leaseMs)),
+    complete: (key, owner, record, ttlMs) => write(key, owner, record, wholeMs(ttlMs), 'done', 1),
     release: (key, owner) => commands.runEventually(command(RELEASE, key, owner)),
   };
 }

@@ -46,6 +46,8 @@ export class OwnLine implements Line {
     if (drops !== this.#drops) throw new Error('The line was dropped');
     this.#client = client;
     client.on('connect', () => client.stream?.unref());
+    // With TLS that event follows the handshake, which a hung server never ends. ioredis has no earlier one.
+    setImmediate(() => client.stream?.unref());
     client.on('close', () => {
       if (this.#client === client) this.onLost();
     });

@@ -42,7 +42,7 @@ export function redisStore(urlOrClient: string | Redis | Cluster, options: Redis
   return {
     connect(prefix, health) {
       const keys = new Keys(prefix);
-      const commands = new Commands(source.commandLine(), health, timeoutMs, keys.check);
+      const commands = new Commands(source.commandLine, health, timeoutMs, keys.check);
       const breakers = new RedisBreakers(commands, keys, {
         timeoutMs,
         channel: keys.breakerChannel(source.namespace),

@@ -39,6 +39,14 @@ describe.each([
   });
 });
 
+test('a TLS handshake that hangs does not keep a program alive', async () => {
+  const redis = await redisForThisTest();
+  redis.pause();
+  const program = `import { createResilience } from 'opcode-resilience'; const redis = process.argv[1];
+    createResilience(${CONFIG}, { logger: false }).on('store_unavailable', () => console.log('it waited'))`;
+  expect(await output('module', program, redis.url.replace('redis:', 'rediss:'))).toBe('');
+});
+
 test('a program exits once it has closed its own client', async () => {
   const { url } = await redisForThisTest();
   const program = `import { createResilience } from 'opcode-resilience'; import { Redis } from 'ioredis';

@@ -12,12 +12,16 @@ export interface LeaseTerms {
   readonly ttlMs: number;
   /** Called if the outcome could not be stored. */
   readonly lost: () => void;
+  /** Called when only the store has anything more to say about the key. */
+  readonly letGo: () => void;
 }
 
 const STORE_RETRY_MS = 250;
 
 /** A claimed key. It is renewed until its outcome is stored, but not past the `ttl`, in case the work never ends. */
 export class Lease implements KeyClaim {
+  /** What the store ought to hold just now. */
+  record: KeyRecord;
   readonly #terms: LeaseTerms;
   readonly #givesUpAt: number;
   #timer: Timer | undefined;
@@ -25,32 +29,38 @@ export class Lease implements KeyClaim {
   #ended: Promise<void> | undefined;
 
   constructor(terms: LeaseTerms, renewForMs: number) {
+    this.record = terms.record;
     this.#terms = terms;
     this.#givesUpAt = now() + renewForMs;
     if (renewForMs > 0) this.#renewIn(terms.leaseMs / 3);
   }
 
   complete(payload: string): Promise<void> {
+    if (this.#ended) return this.#ended;
     this.#timer?.cancel();
-    this.#ended ??= this.#store(encodeRecord({ ...this.#terms.record, payload }), now() + this.#terms.ttlMs);
+    this.record = { ...this.record, payload };
+    this.#ended = this.#store(encodeRecord(this.record), now() + this.#terms.ttlMs);
     return this.#ended;
   }
 
   release(): Promise<void> {
-    const { store, key, owner } = this.#terms;
+    if (this.#ended) return this.#ended;
+    const { store, key, owner, letGo } = this.#terms;
     const free = (): Promise<void> => store.release(key, owner).catch(() => {});
     this.#timer?.cancel();
+    letGo();
     // A renewal that landed after the release would take the key back.
-    this.#ended ??= this.#renewal ? this.#renewal.then(free) : free();
+    this.#ended = this.#renewal ? this.#renewal.then(free) : free();
     return this.#ended;
   }
 
   #renewIn(delayMs: number): void {
-    if (this.#ended || now() >= this.#givesUpAt) return;
+    if (this.#ended) return;
+    if (now() >= this.#givesUpAt) return this.#terms.letGo();
     this.#timer = afterInBackground(delayMs, () => {
-      const { store, key, owner, record, leaseMs } = this.#terms;
+      const { store, key, owner, record, leaseMs, letGo } = this.#terms;
       this.#renewal = store.renew(key, owner, encodeRecord(record), leaseMs).then(
-        (stillOurs) => (stillOurs ? this.#renewIn(leaseMs / 3) : undefined),
+        (stillOurs) => (stillOurs ? this.#renewIn(leaseMs / 3) : letGo()),
         () => this.#renewIn(Math.min(leaseMs / 3, STORE_RETRY_MS)),
       );
     });
@@ -58,12 +68,14 @@ export class Lease implements KeyClaim {
 
   /** Resolves after the first try; further ones go on in the background, for as long as the record would have lived. */
   async #store(record: string, expiresAt: number): Promise<void> {
-    const { store, key, owner, lost } = this.#terms;
+    const { store, key, owner, lost, letGo } = this.#terms;
+    let stored = false;
     try {
-      if (!(await store.complete(key, owner, record, Math.max(Math.ceil(expiresAt - now()), 1)))) lost();
+      stored = await store.complete(key, owner, record, Math.max(Math.ceil(expiresAt - now()), 1));
     } catch {
-      if (now() >= expiresAt) lost();
-      else afterInBackground(STORE_RETRY_MS, () => void this.#store(record, expiresAt));
+      if (now() < expiresAt) return void afterInBackground(STORE_RETRY_MS, () => void this.#store(record, expiresAt));
     }
+    letGo();
+    if (!stored) lost();
   }
 }

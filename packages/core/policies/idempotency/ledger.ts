@@ -23,6 +23,8 @@ const IN_PROGRESS_RETRY_AFTER_MS = 1000;
 export class Ledger {
   readonly #store: IdempotencyStore;
   readonly #inMemory: boolean;
+  /** One for each call in flight or outcome not yet stored. A shared store can forget them, in an outage or a restart. */
+  readonly #held = new Map<string, Lease>();
 
   constructor(shared: IdempotencyStore | undefined) {
     this.#store = shared ?? new MemoryIdempotencyStore();
@@ -40,19 +42,29 @@ export class Ledger {
     // Memory dies with its owner, so there a short lease could only expire by mistake, on a blocked event loop.
     const leaseMs = Math.ceil(this.#inMemory ? holdMs : terms.leaseMs);
 
-    let first: KeyRecord | undefined;
-    try {
-      const stored = await store.claim(key, owner, encodeRecord(record), leaseMs);
-      first = stored === undefined ? undefined : decodeRecord(stored);
-    } catch (cause) {
-      throw refusal('STORE_ERROR', { cause }, `The idempotency key could not be claimed: ${mapError(cause).message}`);
+    const first = this.#held.get(key)?.record ?? (await this.#claimInStore(key, owner, record, leaseMs));
+    if (!first) {
+      const letGo = (): void => {
+        if (this.#held.get(key) === lease) this.#held.delete(key);
+      };
+      const renewForMs = this.#inMemory ? 0 : holdMs;
+      const lease = new Lease({ store, key, owner, record, leaseMs, ttlMs: terms.ttlMs, lost, letGo }, renewForMs);
+      if (!this.#inMemory) this.#held.set(key, lease);
+      return lease;
     }
-    if (!first)
-      return new Lease({ store, key, owner, record, leaseMs, ttlMs: terms.ttlMs, lost }, this.#inMemory ? 0 : holdMs);
     if (first.caller !== record.caller) throw refusal('IDEMPOTENCY_CALLER_MISMATCH');
     if (first.fingerprint !== record.fingerprint) throw refusal('IDEMPOTENCY_KEY_REUSED');
     if (first.payload !== undefined) return first.payload;
     throw refusal('IDEMPOTENCY_IN_PROGRESS', { details: { retry_after_ms: IN_PROGRESS_RETRY_AFTER_MS } });
+  }
+
+  async #claimInStore(key: string, owner: string, record: KeyRecord, leaseMs: number): Promise<KeyRecord | undefined> {
+    try {
+      const stored = await this.#store.claim(key, owner, encodeRecord(record), leaseMs);
+      return stored === undefined ? undefined : decodeRecord(stored);
+    } catch (cause) {
+      throw refusal('STORE_ERROR', { cause }, `The idempotency key could not be claimed: ${mapError(cause).message}`);
+    }
   }
 }
 
