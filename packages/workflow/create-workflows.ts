@@ -2,6 +2,7 @@ import { getDefaultResilience, OpcodeError, rejectUnknownOptions, runtimeOf } fr
 import { checkActions, readActions } from './action-check.js';
 import { detached } from './detached.js';
 import { ActionRunner } from './execution/action-runner.js';
+import { Lingering } from './execution/lingering.js';
 import type { Worker } from './execution/session.js';
 import { runChildTask } from './execution/sub-workflows.js';
 import { Runs } from './runs.js';
@@ -35,6 +36,7 @@ export async function createWorkflows(options: WorkflowsOptions): Promise<Workfl
   const runner = new ActionRunner(runtime, actions, debug);
   const worker: Worker = {
     events: runtime.events,
+    lingering: new Lingering(),
     perform: (context) => {
       const { kind } = context.task;
       return kind === 'action' || kind === 'compensation' ? runner.run(context) : runChildTask(runs, context);

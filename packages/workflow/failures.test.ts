@@ -345,4 +345,59 @@ inBothStores((setUp) => {
       details: { omitted: expect.stringContaining('bigint') },
     });
   });
+
+  test('a step whose output was refused has run, so it does not fall back', async () => {
+    const steps = [
+      { id: 'charge', action: 'charge', onError: { fallbackStep: 'invoice' } },
+      { id: 'invoice', action: 'invoice' },
+    ];
+    const { workflows, called } = await setUp({ flow: { steps } }, { charge: () => new Response() });
+    expect((await workflows.run('flow')).error).toMatchObject({ code: 'VALIDATION_ERROR', step_id: 'charge' });
+    expect(called()).toEqual(['charge']);
+  });
+
+  test.each([
+    ['AUTHENTICATION_FAILED', 1],
+    ['PERMISSION_DENIED', 1],
+    ['VALIDATION_ERROR', 2],
+  ])('after an attempt that was cut off, %s and retryFailed make %i keys', async (code, keys) => {
+    const actions = [untilAborted, failWith(code), () => 'ok'];
+    const { workflows, calls } = await setUp(
+      {
+        flow: {
+          steps: [
+            { id: 'a', action: 'a' },
+            { id: 'b', action: 'b', onError: 'fail_workflow' },
+          ],
+        },
+      },
+      { a: (context) => actions.shift()(context), b: failFirst(1, 'CONFLICT') },
+    );
+    const { id } = await workflows.run('flow');
+    for (const status of ['failed', 'completed']) {
+      await workflows.retryFailed(id);
+      expect((await workflows.wait(id)).status).toBe(status);
+    }
+    expect(new Set(calls.filter(({ action }) => action === 'a').map((call) => call.idempotencyKey)).size).toBe(keys);
+  });
+
+  test('a rollback straight after the end still waits for an action that outlasts its abort', async () => {
+    const [began, release] = [gate(), gate()];
+    const order = [];
+    const { workflows } = await setUp(saga('keep_partial'), {
+      async second() {
+        began.open();
+        await release;
+        order.push('applied');
+      },
+      undoSecond: () => order.push('undone'),
+    });
+    const id = await workflows.start('flow');
+    await began;
+    await workflows.cancel(id);
+    await workflows.rollback(id);
+    release.open();
+    expect((await workflows.wait(id)).status).toBe('rolled_back');
+    expect(order).toEqual(['applied', 'undone']);
+  });
 });

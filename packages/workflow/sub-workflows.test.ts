@@ -102,4 +102,89 @@ inBothStores((setUp) => {
     await workflows.decide(runId, 'two', 'ok');
     expect((await workflows.wait(id)).status).toBe('completed');
   });
+
+  const undone = (first, child = {}, more = []) => ({
+    order: { policy: 'once', steps: [{ id: 'ship', workflow: 'shipping' }] },
+    shipping: {
+      policy: 'once',
+      compensation: 'compensate',
+      steps: [
+        { id: 'first', ...first },
+        ...more,
+        { id: 'pack', action: 'pack', compensate: 'unpack', dependsOn: 'first' },
+        { id: 'send', action: 'send', dependsOn: 'pack' },
+      ],
+    },
+    ...child,
+  });
+
+  test('a run that replaces an undone one keeps the keys of the steps that were not undone', async () => {
+    const { workflows, calls } = await setUp(undone({ action: 'bill' }), { send: failFirst(2, 'CONNECTION_LOST') });
+    const { id } = await workflows.run('order');
+    for (const status of ['failed', 'completed']) {
+      await workflows.retryFailed(id);
+      expect((await workflows.wait(id)).status).toBe(status);
+    }
+    const keysOf = (name) => new Set(calls.filter(({ action }) => action === name).map((call) => call.idempotencyKey));
+    expect(['bill', 'pack', 'send'].map((name) => keysOf(name).size)).toEqual([1, 3, 1]);
+  });
+
+  test.each([
+    ['is not idempotent', { action: 'bill', idempotent: false }],
+    ['could not be undone', { action: 'bill', compensate: 'refund' }],
+    ['is a sub-workflow', { workflow: 'billing' }],
+    ['is a fallback', { action: 'bill' }, [{ id: 'card', action: 'card', onError: { fallbackStep: 'first' } }]],
+  ])('an undone run is not replaced while a step that %s is in place', async (_, first, more = []) => {
+    const billing = { steps: [{ id: 'bill', action: 'bill' }] };
+    const { workflows, called } = await setUp(undone(first, { billing }, more), {
+      send: failFirst(1, 'STORE_ERROR'),
+      refund: failWith('NOT_FOUND'),
+      card: failFirst(1, 'NOT_FOUND'),
+    });
+    const { id } = await workflows.run('order');
+    await workflows.retryFailed(id);
+    expect((await workflows.wait(id)).error).toMatchObject({
+      retryable: false,
+      recovery_suggestions: [expect.stringContaining('Step "first"')],
+    });
+    expect(called().filter((action) => action === 'bill')).toHaveLength(1);
+  });
+
+  test.each([
+    ['is declined', failWith('VALIDATION_ERROR'), {}, true],
+    ['may have run', failWith('CONNECTION_LOST'), {}, false],
+    ['is cut off by the timeout', untilAborted, { timeout: 100 }, false],
+  ])(
+    'falls back only where that is safe, when a step deep inside is not idempotent and %s',
+    async (_, charge, step, fallsBack) => {
+      const { workflows, called } = await setUp(
+        {
+          order: {
+            steps: [
+              { id: 'pay', workflow: 'payment', onError: { fallbackStep: 'invoice' }, ...step },
+              { id: 'invoice', action: 'invoice' },
+            ],
+          },
+          payment: { steps: [{ id: 'card', workflow: 'card' }] },
+          card: { steps: [{ id: 'charge', action: 'charge', idempotent: false }] },
+        },
+        { charge },
+      );
+      await workflows.run('order');
+      expect(called().includes('invoice')).toBe(fallsBack);
+    },
+  );
+
+  test('a step two levels down that is not idempotent and may have run is not retried unasked', async () => {
+    const { workflows, called } = await setUp(
+      {
+        order: { partialSuccess: { maxStepRetries: 1 }, steps: [{ id: 'pay', workflow: 'payment' }] },
+        payment: { steps: [{ id: 'card', workflow: 'card' }] },
+        card: { steps: [{ id: 'charge', action: 'charge', idempotent: false }] },
+      },
+      { charge: failWith('CONNECTION_LOST') },
+    );
+    expect((await workflows.run('order')).status).toBe('failed');
+    expect(called()).toEqual(['charge']);
+  });
 });

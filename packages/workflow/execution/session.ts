@@ -5,12 +5,14 @@ import type { Command, Entry, Fact, Outcome } from '../interpreter/journal.js';
 import type { RunState } from '../interpreter/state.js';
 import { announce } from './announce.js';
 import { Inbox } from './inbox.js';
+import type { Lingering } from './lingering.js';
 import type { TaskContext } from './task-context.js';
 import { TaskPool } from './task-pool.js';
 
 /** What this process brings to every run. */
 export interface Worker {
   readonly events: EventBus;
+  readonly lingering: Lingering;
   perform(context: TaskContext): Promise<Outcome>;
 }
 
@@ -47,6 +49,7 @@ export class Session {
     this.#worker = worker;
     this.#journal = journal;
     this.#pool = new TaskPool(run, {
+      lingering: worker.lingering,
       perform: (context) => worker.perform(context),
       report: (fact) => this.#report(fact),
       checkLease: () => journal.checkLease(),

@@ -1,8 +1,8 @@
 import type { ActionCall, AttemptHandle } from '../../core/index.js';
-import { deriveId } from '../ids.js';
 import type { RunState } from '../interpreter/state.js';
 import { copyOf } from '../storable.js';
 import type { ActionContext } from '../types.js';
+import { actionKey, compensationKey } from './keys.js';
 import { outputsOf } from './outputs.js';
 import type { TaskContext } from './task-context.js';
 
@@ -52,7 +52,6 @@ export class StepContext implements ActionContext {
     const { step } = task;
     const undoing = task.kind === 'compensation';
     const cause = undoing ? (step.error ?? run.error) : step.calledBy[0]?.error;
-    const generation = (undoing ? step.compensation : step)?.keyGeneration ?? 0;
     this.#run = run;
     this.#visibleOutputs = task.visibleOutputs;
     this.#handle = handle;
@@ -62,7 +61,7 @@ export class StepContext implements ActionContext {
     this.heartbeat = () => handle.context.heartbeat();
     this.runId = run.header.id;
     this.stepId = step.definition.id;
-    this.idempotencyKey = deriveId(this.runId, this.stepId, task.kind, generation);
+    this.idempotencyKey = undoing ? compensationKey(run, step) : actionKey(run, step);
     Object.defineProperties(this, StepContext.#lazy);
   }
 }

@@ -1,11 +1,14 @@
 import { isOpcodeError, type SubWorkflowStep, sleep, wallNow } from '../../core/index.js';
 import { deriveId } from '../ids.js';
 import { allowedOperations } from '../interpreter/commands.js';
-import type { Outcome } from '../interpreter/journal.js';
+import { leftEffect } from '../interpreter/compensation.js';
+import type { Outcome, RunHeader } from '../interpreter/journal.js';
+import { isNotIdempotent, reaches } from '../interpreter/reach.js';
 import { runError } from '../interpreter/run-error.js';
-import type { RunState } from '../interpreter/state.js';
+import type { RunState, StepState } from '../interpreter/state.js';
 import { isUnsafeToRepeat } from '../interpreter/steps.js';
 import type { Runs } from '../runs.js';
+import { findChild, findObstacle, keysToKeep } from './child-runs.js';
 import type { TaskContext } from './task-context.js';
 
 // A sub-workflow is a run of its own. Its id and the ids of its parent's commands are derived, so each of these
@@ -39,7 +42,7 @@ async function runChild(runs: Runs, context: TaskContext): Promise<Outcome> {
     waiting = needsSomeone;
     return ended !== undefined;
   });
-  if (!succeeded(child)) return failure(context, child);
+  if (!succeeded(child)) return failure(context, child, child.undone ? await findObstacle(runs, child) : undefined);
   const outputs = [...child.steps]
     .filter(([, step]) => step.status === 'completed')
     .map(([id, step]) => [id, step.output]);
@@ -50,8 +53,9 @@ async function runChild(runs: Runs, context: TaskContext): Promise<Outcome> {
 async function startChild(runs: Runs, context: TaskContext): Promise<string> {
   const { run, task, signal } = context;
   const { round, definition } = task.step;
-  const { child, nextId } = await findChild(runs, context);
+  const { child, nextId } = await findChild(runs, run, task.step);
   if (child && child.parentRound >= round) return child.header.id;
+  let keptKeys: RunHeader['keptKeys'];
   if (child) {
     const { id } = child.header;
     const ended = await runs.follow(id, signal, hasEnded);
@@ -60,17 +64,19 @@ async function startChild(runs: Runs, context: TaskContext): Promise<string> {
       await runs.command(id, { id: commandId(context, ended), operation: 'retryForParent', round });
       return id;
     }
+    if (await findObstacle(runs, ended)) return id;
+    keptKeys = keysToKeep(ended);
   }
   signal.throwIfAborted();
   const parent = { id: run.header.id, rootId: run.header.parent?.rootId ?? run.header.id, round };
   const { workflow } = definition as SubWorkflowStep;
-  await runs.create({ ...run.header, id: nextId, workflow, startedAt: wallNow(), parent });
+  await runs.create({ ...run.header, id: nextId, workflow, startedAt: wallNow(), parent, keptKeys });
   return nextId;
 }
 
 async function stopChild(runs: Runs, context: TaskContext): Promise<Outcome> {
   const { run, task, signal } = context;
-  const { child } = await findChild(runs, context);
+  const { child } = await findChild(runs, run, task.step);
   if (child && !child.ended && child.parentRound <= task.round) {
     const allowed = allowedOperations(child);
     const operation = run.closing?.status === 'abandoned' && allowed.includes('abandon') ? 'abandon' : 'cancel';
@@ -83,7 +89,7 @@ async function stopChild(runs: Runs, context: TaskContext): Promise<Outcome> {
 
 async function undoChild(runs: Runs, context: TaskContext): Promise<Outcome> {
   const { run, task, signal } = context;
-  const { child } = await findChild(runs, context);
+  const { child } = await findChild(runs, run, task.step);
   if (child) {
     const { id } = child.header;
     const includeFailed = run.closing?.undo === 'all';
@@ -93,17 +99,6 @@ async function undoChild(runs: Runs, context: TaskContext): Promise<Outcome> {
     if (ended.status !== 'rolled_back') return failure(context, ended);
   }
   return { type: 'succeeded', task: task.id, attempts: 1 };
-}
-
-/** The step's latest run, and the id that another would have. */
-async function findChild(runs: Runs, { run, task }: TaskContext): Promise<{ child?: RunState; nextId: string }> {
-  let child: RunState | undefined;
-  for (let generation = 0; ; generation++) {
-    const nextId = deriveId(run.header.id, task.step.definition.id, 'run', generation);
-    const found = await runs.find(nextId);
-    if (!found) return { child, nextId };
-    child = found;
-  }
 }
 
 /** With the child's position, so that a command that was refused can be tried again once the child has moved on. */
@@ -119,7 +114,7 @@ function succeeded({ status }: RunState): boolean {
   return status === 'completed' || status === 'partial';
 }
 
-function failure({ task }: TaskContext, child: RunState): Outcome {
+function failure({ task }: TaskContext, child: RunState, obstacle?: StepState): Outcome {
   const { id, workflow } = child.header;
   const cause = child.error ?? runError('CANCELLED', `it was ${child.status.replace('_', ' ')}`);
   const steps = [...child.steps.values()];
@@ -131,11 +126,20 @@ function failure({ task }: TaskContext, child: RunState): Outcome {
     ...cause,
     message: `Workflow "${workflow}" did not complete: ${cause.message}`,
     step_id: task.step.definition.id,
-    retryable: cause.category !== 'permanent' && child.error !== undefined && !isUnsafe,
+    retryable: cause.category !== 'permanent' && child.error !== undefined && !isUnsafe && !obstacle,
     details: { ...cause.details, workflow_run_id: id, failed_step: cause.step_id },
+    ...(obstacle && {
+      recovery_suggestions: [
+        `Step "${obstacle.definition.id}" of run ${id} is not undone, so a retry does not start the workflow anew.`,
+      ],
+    }),
   };
-  const leftEffects = steps.some(
-    (step) => step.compensation?.status !== 'completed' && (step.tookEffect || step.mayHaveRun || step.interrupted),
+  const left = steps.filter(leftEffect);
+  const sentWrite = left.some(
+    (step) =>
+      isUnsafeToRepeat(step) ||
+      (step.tookEffect && reaches(child.header.definitions, step.definition, isNotIdempotent)),
   );
-  return { type: 'failed', task: task.id, attempts: 1, error, effect: leftEffects ? 'possible' : 'refused' };
+  const effect = left.length > 0 ? 'possible' : 'refused';
+  return { type: 'failed', task: task.id, attempts: 1, error, effect, sentWrite };
 }

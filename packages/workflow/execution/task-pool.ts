@@ -1,8 +1,9 @@
 import { toOpcodeError } from '../../core/index.js';
 import { detached } from '../detached.js';
 import type { Outcome } from '../interpreter/journal.js';
-import type { RunState, StepState, Task } from '../interpreter/state.js';
+import type { RunState, Task } from '../interpreter/state.js';
 import { settledWithin } from '../settled-within.js';
+import type { Lingering } from './lingering.js';
 import { toRunError } from './stored-error.js';
 import { TaskContext, type TaskServices } from './task-context.js';
 
@@ -10,6 +11,7 @@ import { TaskContext, type TaskServices } from './task-context.js';
 const LINGER_MS = 5000;
 
 export interface TaskHost extends TaskServices {
+  readonly lingering: Lingering;
   perform(context: TaskContext): Promise<Outcome>;
 }
 
@@ -18,7 +20,6 @@ export class TaskPool {
   readonly #run: RunState;
   readonly #host: TaskHost;
   readonly #running = new Map<Task, TaskContext>();
-  readonly #lastWork = new Map<StepState, Promise<unknown> | undefined>();
 
   constructor(run: RunState, host: TaskHost) {
     this.#run = run;
@@ -36,7 +37,7 @@ export class TaskPool {
   launch(task: Task): void {
     if (!this.#run.tasks.has(task.id) || this.#running.has(task)) return;
     const context = new TaskContext(this.#run, task, this.#host);
-    context.work = this.#lastWork.get(task.step);
+    context.work = this.#host.lingering.of(this.#run, task.step);
     this.#running.set(task, context);
     void detached(() => this.#execute(context));
   }
@@ -45,7 +46,7 @@ export class TaskPool {
     const context = this.#running.get(task);
     if (!context) return;
     this.#running.delete(task);
-    this.#lastWork.set(task.step, context.work);
+    this.#host.lingering.add(this.#run, task.step, context.work);
     context.abort();
   }
 
@@ -68,7 +69,7 @@ export class TaskPool {
     }
     if (context.aborted) return;
     // An attempt that timed out may still be running.
-    if (outcome.type === 'failed' || outcome.attempts > 1) this.#lastWork.set(task.step, context.work);
+    if (outcome.type === 'failed' || outcome.attempts > 1) this.#host.lingering.add(this.#run, task.step, context.work);
     await this.#host.report(outcome);
     this.#running.delete(task);
   }

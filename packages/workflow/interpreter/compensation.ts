@@ -1,6 +1,6 @@
-import type { WorkflowDefinition } from '../../core/index.js';
 import type { CleanupInstructions } from '../run-types.js';
 import type { Outcome } from './journal.js';
+import { reaches } from './reach.js';
 import type { Closing, CompensationState, RunState, StepState } from './state.js';
 
 /** Starts the next compensation. False when none is left. */
@@ -47,24 +47,18 @@ function notUndone(run: RunState): StepState[] {
 function canUndo(run: RunState, { definition, tookEffect }: StepState, includeFailed: boolean): boolean {
   if (definition.compensate) return tookEffect || includeFailed;
   // Even a sub-workflow that failed may have completed steps.
-  return definition.kind === 'workflow' && hasCompensations(run.header.definitions, definition.workflow);
+  return reaches(run.header.definitions, definition, ({ compensate }) => compensate !== undefined);
 }
 
-function hasCompensations(definitions: readonly WorkflowDefinition[], workflow: string): boolean {
-  const reached = new Set([workflow]);
-  for (const name of reached) {
-    for (const step of definitions.find((definition) => definition.name === name)?.steps ?? []) {
-      if (step.compensate) return true;
-      if (step.kind === 'workflow') reached.add(step.workflow);
-    }
-  }
-  return false;
+/** Whether what the step did may still be in place. */
+export function leftEffect({ compensation, tookEffect, mayHaveRun, interrupted }: StepState): boolean {
+  return compensation?.status !== 'completed' && (tookEffect || mayHaveRun || interrupted);
 }
 
 export function cleanupInstructions(run: RunState): CleanupInstructions | undefined {
   if (!run.ended || run.ended.status === 'completed' || run.accepted) return undefined;
   const steps = notUndone(run)
-    .filter((step) => step.tookEffect || step.mayHaveRun || step.interrupted || step.compensation)
+    .filter((step) => leftEffect(step) || step.compensation)
     .reverse()
     .map(({ definition: { id, compensate } }) => ({
       step_id: id,

@@ -43,9 +43,11 @@ function findRoute(step: StepState, stored: RunError): string | undefined {
 
 function findFallback(step: StepState, error: RunError): string | undefined {
   const { fallbackStep, on } = step.definition.onError;
+  // It succeeded, and only its output was refused.
+  if (step.tookEffect) return undefined;
   if (fallbackStep === undefined || (on && matchesError(on, reviveError(error)))) return fallbackStep;
   if (!isUnsafeToRepeat(step)) return on ? undefined : fallbackStep;
-  if (!step.mayHaveRun) return fallbackStep;
+  if (!step.mayHaveRun && !step.interrupted) return fallbackStep;
   step.error = { ...error, recovery_suggestions: [NO_FALLBACK_ADVICE, ...(error.recovery_suggestions ?? [])] };
   return undefined;
 }

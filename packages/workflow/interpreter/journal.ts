@@ -16,6 +16,8 @@ export interface RunHeader {
   readonly startedAt: number;
   /** `round` is how often the parent had retried its step when it started this run. */
   readonly parent?: { readonly id: string; readonly rootId: string; readonly round: number };
+  /** Of a sub-workflow that replaces an undone one: the steps whose effects may be in place, each with its key. */
+  readonly keptKeys?: readonly (readonly [stepId: string, key: string])[];
 }
 
 /** The id makes a second delivery harmless. */
@@ -46,7 +48,7 @@ export interface Failed {
   readonly attempts: number;
   readonly error: RunError;
   readonly effect: Effect;
-  /** The policy refused to repeat the action, because a write may have gone through. */
+  /** A write that is unsafe to repeat may have gone through: the action's, or one in the sub-workflow. */
   readonly sentWrite?: boolean;
 }
 

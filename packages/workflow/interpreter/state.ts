@@ -41,6 +41,8 @@ export interface StepState {
   /** An attempt under the present key was cut off by a crash or a suspension. */
   interrupted: boolean;
   keyGeneration: number;
+  /** Its key in the run that this one replaces. */
+  keptKey?: string;
   /** How often `retryFailed` has started it again. */
   round: number;
   expiresAt?: number;
@@ -145,6 +147,9 @@ export class RunState {
     this.parentRound = header.parent?.round ?? 0;
     for (const definition of this.definition.steps) this.steps.set(definition.id, newStep(definition));
     for (const step of this.steps.values()) this.#link(step);
+    for (const [id, keptKey] of header.keptKeys ?? []) {
+      Object.assign(this.step(id), { keptKey, mayHaveRun: true, endOrder: ++this.sequence });
+    }
   }
 
   get status(): RunStatus {

@@ -1,3 +1,4 @@
+import { isNotIdempotent, reaches } from './reach.js';
 import type { RunState, StepState, Verdict } from './state.js';
 
 // The life of a step: when it starts, and what its end means for the others.
@@ -91,7 +92,10 @@ export function interrupt(run: RunState, step: StepState): void {
   const inBackoff = task?.resumeAt !== undefined && task.resumeAt > run.now;
   if (task && !inBackoff) step.interrupted = true;
   endWork(run, step, (task?.failedAttempts.length ?? 0) + (inBackoff ? 0 : 1));
-  if (task?.kind === 'child') run.startTask('stop_child', step);
+  if (task?.kind !== 'child') return;
+  // How far the sub-workflow came is not known here.
+  step.sentWrite ||= reaches(run.header.definitions, step.definition, isNotIdempotent);
+  run.startTask('stop_child', step);
 }
 
 export function complete(run: RunState, step: StepState, output: unknown): void {
@@ -151,7 +155,7 @@ export function settleAsFailed(run: RunState, step: StepState): void {
   settle(run, step, 'failed');
 }
 
-/** It is marked so, or its policy found that it had sent a write without a key. */
+/** It is marked so, or it sent a write without a key, or its sub-workflow may have run such a step. */
 export function isUnsafeToRepeat({ definition, sentWrite }: StepState): boolean {
-  return definition.kind === 'action' && (!definition.idempotent || sentWrite === true);
+  return isNotIdempotent(definition) || sentWrite === true;
 }
