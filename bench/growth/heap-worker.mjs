@@ -14,7 +14,9 @@ const resilience = createResilience({
       bulkhead: { maxConcurrent: 100, maxQueue: WAVE },
       fallback: { value: 'fallback' },
     },
-    impatient: { timeout: 1, circuitBreaker: { consecutiveFailures: 1 } },
+    // An open breaker is kept for its cooldown, so a long one would count those, which `trip` measures by itself.
+    impatient: { timeout: 1, circuitBreaker: { consecutiveFailures: 1, cooldown: '100ms' } },
+    brittle: { circuitBreaker: { consecutiveFailures: 1, cooldown: '1h' } },
   },
 });
 const mixed = resilience.policy('mixed');
@@ -60,5 +62,11 @@ serve({
       await Promise.all(Array.from({ length: WAVE }, () => call(made++).then(tally, tally)));
     }
     return { calls: made, keys: made / CALLS_FOR_EACH_KEY, heap: heapBytes(), outcomes };
+  },
+  async trip(keys) {
+    const brittle = resilience.policy('brittle');
+    for (const end = made + keys; made < end; made++) await brittle.execute(fail, { key: `key-${made}` }).catch(tally);
+    const open = resilience.breakers().filter(({ state }) => state === 'open').length;
+    return { open, heap: heapBytes() };
   },
 });

@@ -116,16 +116,21 @@ export async function config({ report, quick }) {
   reportGrowth(report, 'A config 10 times as large loads in about 10 times as long', samples[100], samples[1000], 10);
 }
 
+const TRIPS_IN_A_STEP = 50_000;
+
 export async function heap({ report, quick }) {
   report.section(
     'Growth: heap',
     'Retry with a budget, breaker, bulkhead, timeout and fallback, with a new key for every fifth call. Of 1,000 calls, ' +
-      'ten succeed on a retry, and one each falls back, fails for good, times out and is cancelled.',
+      'ten succeed on a retry, and one each falls back, fails for good, times out and is cancelled. ' +
+      'Then, as the worst case, every call has a new key and opens its breaker for an hour.',
   );
   const steps = [];
+  const trips = [];
   await withWorkers(async (startWorker) => {
     const worker = await startWorker(workerNamed('heap'));
     for (let step = 0; step < 5; step++) steps.push(await worker.ask('run', quick ? 100_000 : 1_000_000));
+    for (let step = 0; step < 2; step++) trips.push(await worker.ask('trip', TRIPS_IN_A_STEP));
   });
   const [first, last] = [steps[0], steps.at(-1)];
   const kinds = ['CANCELLED', 'NOT_FOUND', 'TIMEOUT_ERROR', 'fallback', 'retried', 'success'];
@@ -134,6 +139,10 @@ export async function heap({ report, quick }) {
   report.table(
     ['Calls', 'Distinct keys', 'Heap after collection'],
     steps.map((step) => [count(step.calls), count(step.keys), `${figure(step.heap / 1e6)} MB`]),
+  );
+  report.table(
+    ['Breakers opened', 'Still open', 'Heap after collection'],
+    trips.map(({ open, heap }, step) => [count((step + 1) * TRIPS_IN_A_STEP), count(open), `${figure(heap / 1e6)} MB`]),
   );
   const growth = last.heap / first.heap - 1;
   report.goal(

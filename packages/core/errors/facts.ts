@@ -62,13 +62,20 @@ export function createError(
   facts: ErrorFacts = NO_FACTS,
 ): OpcodeError {
   const limit = Error.stackTraceLimit;
-  // Reflect, because the limit is read-only under --frozen-intrinsics.
-  Reflect.set(Error, 'stackTraceLimit', undefined);
+  setStackTraceLimit(undefined);
   const error: WithFacts = new OpcodeError(code, message, options);
-  Reflect.set(Error, 'stackTraceLimit', limit);
+  setStackTraceLimit(limit);
   error.stack = `OpcodeError: ${message}`;
   error[FACTS] = facts;
   return error;
+}
+
+function setStackTraceLimit(limit: number | undefined): void {
+  try {
+    Error.stackTraceLimit = limit as number;
+  } catch {
+    // It is read-only under --frozen-intrinsics, where errors simply keep their cost.
+  }
 }
 
 /** A changed copy, of the same class. The original may be a constant that other calls throw too. */

@@ -8,9 +8,10 @@ import { RollingWindow } from './rolling-window.js';
 import { sumOf, type Tally } from './tally.js';
 
 const STEPS = 10;
-const FAILURE_RULES = [ERROR_RATE_RULE, EXHAUSTION_RULE];
+const ERROR_RULES = [ERROR_RATE_RULE];
+const EXHAUSTION_RULES = [ERROR_RATE_RULE, EXHAUSTION_RULE];
 const LATENCY_RULES = [LATENCY_RULE];
-const ALL_RULES = [...FAILURE_RULES, ...LATENCY_RULES];
+const ALL_RULES = [...EXHAUSTION_RULES, ...LATENCY_RULES];
 
 /**
  * The alerts of one policy. One fires on the call that crosses its limit, and is reviewed at each step of the window,
@@ -74,7 +75,7 @@ export class PolicyAlerts {
     if (isNewStep) this.#review(at);
     else if (this.#awaitsMinimum) this.#raise(at, ALL_RULES);
     else {
-      if (error) this.#raise(at, FAILURE_RULES);
+      if (error) this.#raise(at, exhausted ? EXHAUSTION_RULES : ERROR_RULES);
       if (durationMs > this.#slowMs) this.#raise(at, LATENCY_RULES);
     }
   }

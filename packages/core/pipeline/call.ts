@@ -64,7 +64,7 @@ export class Call implements CallHandle {
 
   #receiver: CallReceiver<unknown> | undefined;
   // Timers and queues are shared between calls; this takes their callbacks back to the caller's async context.
-  #scope: AsyncResource | undefined = new AsyncResource('OpcodeResilience');
+  #scope: AsyncResource | undefined = undefined;
   #running: Attempt | undefined = undefined;
   #workInProgress = 0;
   #counted = true;
@@ -111,6 +111,13 @@ export class Call implements CallHandle {
    * ours under the work slows down every error that it throws, and pushes one of the user's out of the stack trace.
    */
   start(): Attempt | undefined {
+    const attempt = this.#begin();
+    // A call that was refused at once never comes back.
+    if (this.#receiver) this.#scope = new AsyncResource('OpcodeResilience');
+    return attempt;
+  }
+
+  #begin(): Attempt | undefined {
     const { options, parts } = this;
     const { signal, keyed, resume } = options;
     if (signal?.aborted) this.cancel(signal.reason);
@@ -171,8 +178,8 @@ export class Call implements CallHandle {
     // A second run after one that may have gone through is what the key is there to prevent.
     if (this.options.keyed && (attempt.timedOut || error.category === 'ambiguous')) this.inDoubt = true;
     if (this.#running && this.#hedger?.outlasts(error)) return;
-    if (this.#running || !this.retrySettings || error.code === 'CIRCUIT_OPEN')
-      return this.fail(finalError(this, error));
+    if (error.code === 'CIRCUIT_OPEN') return this.fail(finalError(this, error), now);
+    if (this.#running || !this.retrySettings) return this.fail(finalError(this, error));
     this.#hedger?.stop();
     this.#retryLoop ??= new RetryLoop(this);
     this.#retryLoop.attemptFailed(attempt, error);
@@ -190,9 +197,8 @@ export class Call implements CallHandle {
     this.fail(mapError(thrown));
   }
 
-  fail(failure: OpcodeError): void {
+  fail(failure: OpcodeError, now: number = this.timeline.now()): void {
     if (this.concluded) return;
-    const now = this.timeline.now();
     this.#conclude(now);
     const error = withHistory(this, this.options.kind === 'outbound' ? asUpstream(failure) : failure);
     if (this.#counted) reportFailure(this, error, now);
@@ -242,6 +248,7 @@ export class Call implements CallHandle {
 
   inScope(callback: () => void): void {
     if (this.#scope) this.#scope.runInAsyncScope(callback);
+    else if (this.#receiver) callback();
   }
 
   handlerContext(): CallContext {

@@ -4,6 +4,8 @@ import { Call } from './call.js';
 import type { CallHandle, CallOptions, CallReceiver, Pipeline, Work } from './contract.js';
 import type { Parts } from './parts.js';
 
+const RESOLVED = Promise.resolve();
+
 export class ComposedPipeline implements Pipeline {
   readonly policy: ResolvedPolicy;
   readonly #parts: Parts;
@@ -48,6 +50,6 @@ class PromiseReceiver<Result> implements CallReceiver<Result> {
   reject(thrown: unknown): void {
     if (this.returned) this.#reject(thrown);
     // Node tracks a promise that is rejected before it has a handler, which costs more than the rest of a refusal.
-    else void Promise.resolve().then(() => this.#reject(thrown));
+    else void RESOLVED.then(() => this.#reject(thrown));
   }
 }

@@ -2,6 +2,8 @@
 export interface TargetState {
   /** Forgetting it now would lose nothing that matters. */
   readonly idle: boolean;
+  /** It is turning calls away, so it goes after every state that is not. */
+  readonly refusing?: boolean;
   /** It must not be forgotten, even when the table is full. */
   readonly pinned: boolean;
   dispose?(): void;
@@ -15,7 +17,8 @@ interface Slot<State extends TargetState> {
 }
 
 export const MAX_TARGETS = 10_000;
-const SLOTS_SEARCHED = 256;
+/** A prime, so that searches which find nothing idle still come to start at every slot. */
+const SLOTS_SEARCHED = 251;
 
 /** The states of one policy's section, by target. */
 export class StateGroup<State extends TargetState> {
@@ -90,23 +93,29 @@ export class StateTable<State extends TargetState> {
   }
 
   #findVictim(): number {
-    let lastResort = -1;
-    let idleButUsed = -1;
-    for (let searched = 0; searched < SLOTS_SEARCHED; searched++) {
-      const position = this.#hand;
-      this.#hand = (position + 1) % this.#ring.length;
-      const slot = this.#ring[position] as Slot<State>;
-      if (slot.state.pinned) continue;
-      if (!slot.state.idle) lastResort = position;
-      else if (slot.recentlyUsed) idleButUsed = position;
-      else return position;
+    let victim = -1;
+    let lowest = Number.POSITIVE_INFINITY;
+    for (let searched = 0; searched < SLOTS_SEARCHED && lowest > 0; searched++) {
+      const slot = this.#ring[this.#hand] as Slot<State>;
+      const worth = worthOf(slot);
+      if (worth < lowest) {
+        lowest = worth;
+        victim = this.#hand;
+      }
       slot.recentlyUsed = false;
+      this.#hand = (this.#hand + 1) % this.#ring.length;
     }
-    return idleButUsed >= 0 ? idleButUsed : lastResort;
+    return victim;
   }
 
   #forget(slot: Slot<State>): void {
     slot.group.slots.delete(slot.target);
     slot.state.dispose?.();
   }
+}
+
+/** What it would cost to forget a state, from 0 for nothing. */
+function worthOf({ state, recentlyUsed }: Slot<TargetState>): number {
+  if (state.pinned) return Number.POSITIVE_INFINITY;
+  return (state.idle ? 0 : state.refusing ? 4 : 2) + Number(recentlyUsed);
 }

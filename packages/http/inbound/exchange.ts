@@ -64,8 +64,7 @@ export class Exchange {
     this.method = request.method ?? 'GET';
     (request as Carrier)[EXCHANGE] = this;
 
-    // However a response is written, it begins here. Bound, because V8 puts a function literal that is assigned to a
-    // property straight into the old generation, where it keeps the whole request alive until a full collection.
+    // However a response is written, it begins here.
     (response as { writeHead: Method }).writeHead = this.#writeHead.bind(this, response.writeHead as Method);
     if (response.destroyed) this.#closed();
     else response.on('close', () => this.#closed());

@@ -30,10 +30,11 @@ export class HeldKey {
     });
     this.#postponeFinalEvents(response);
     const { destroy } = response;
-    response.destroy = (error) => {
+    const abandonAndDestroy: ServerResponse['destroy'] = (error) => {
       this.recorder.abandon();
       return destroy.call(response, error);
     };
+    response.destroy = abandonAndDestroy;
   }
 
   /** That an earlier attempt had no effect says nothing of the one that begins now. */
@@ -50,7 +51,7 @@ export class HeldKey {
   #postponeFinalEvents(response: ServerResponse): void {
     const earlier = new Map(FINAL_EVENTS.map((event) => [event, response.rawListeners(event) as Method[]]));
     const emit = response.emit as Method;
-    (response as { emit: Method }).emit = (...args) => {
+    const emitOrPostpone: Method = (...args) => {
       const event = args[0] as string;
       const listeners = earlier.get(event);
       if (!listeners || this.recorder.done) return emit.apply(response, args);
@@ -64,5 +65,6 @@ export class HeldKey {
       if (event === 'close') process.nextTick(() => emit.call(response, 'drain'));
       return true;
     };
+    (response as { emit: Method }).emit = emitOrPostpone;
   }
 }

@@ -31,8 +31,8 @@ export class InboundCall implements CallOptions<Answer | undefined> {
     this.request = exchange.subject;
     this.mapErrors = plan.mapErrors;
     if (propagateDeadline) this.deadlineMs = exchange.deadlineMs();
-    if (retry) this.beforeWait = () => guard.beforeRetry();
-    if (fallback) this.fromFallback = (result) => fallbackAnswer(result, exchange.request);
+    this.beforeWait = retry && (() => guard.beforeRetry());
+    this.fromFallback = fallback && ((result) => fallbackAnswer(result, exchange.request));
     if (idempotency || fallback?.lastGoodMs) {
       const context = { policy: name, target, request: exchange.subject };
       if (idempotency) this.keyed = keyedCallFor(exchange, idempotency, runtime, context);

@@ -80,7 +80,7 @@ function arrival(request: IncomingMessage): Promise<void> {
     const left = (): void => finish(new OpcodeError('CANCELLED', 'The client left before it had sent the body.'));
     request.once('close', left);
     // Any listener would consume the stream. Here the chunks stay in its buffer, and the socket is not paused.
-    request.push = (chunk, encoding) => {
+    const buffer: IncomingMessage['push'] = (chunk, encoding) => {
       push.call(request, chunk, encoding);
       if (chunk === null) finish();
       else if (request.readableLength > MAX_BUFFERED_MIB * 2 ** 20) {
@@ -89,6 +89,7 @@ function arrival(request: IncomingMessage): Promise<void> {
       }
       return true;
     };
+    request.push = buffer;
   });
 }
 

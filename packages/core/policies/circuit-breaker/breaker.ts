@@ -38,6 +38,10 @@ export class Breaker implements TargetState {
     return this.#circuit === undefined;
   }
 
+  get refusing(): boolean {
+    return !this.closed;
+  }
+
   get pinned(): boolean {
     return this.#forced;
   }

@@ -18,6 +18,8 @@ export class Circuit {
       rollingPercentilesEnabled: false,
       enableSnapshots: false,
       rotateBucketController: new EventEmitter(),
+      // Its default of ten would be a quarter of an open breaker's memory.
+      rollingCountBuckets: 1,
       state: cooldownMs > 0 ? undefined : { closed: false, halfOpen: true },
     };
     // The probe's outcome never reaches opossum, which would close on a late success or an ignored error.
