@@ -8,7 +8,7 @@ import { startServices } from './services.mjs';
 
 const services = await startServices();
 const resilience = loadResilience(fileURLToPath(new URL('resilience.yaml', import.meta.url)), { logger: false });
-const send = wrapFetch(fetch, { policy: 'service', resilience, throwHttpErrors: true });
+const send = wrapFetch(fetch, { resilience, throwHttpErrors: true });
 
 const post =
   (path) =>

@@ -8,11 +8,14 @@ store:
 
 policies:
   default:
-    retry: { max_attempts: 3, delay: 100ms, jitter: 30% }
+    retry: { max_attempts: 3, delay: 100ms, jitter: 30%, budget: 20% }
     timeout: 5s
   # The steps do the retrying, so that their attempts are stored.
   service:
     timeout: 2s
+
+upstreams:
+  127.0.0.1: service
 
 errors:
   - { match: { status: 402 }, code: CARD_DECLINED, category: permanent }

@@ -342,6 +342,10 @@ inBothStores((setUp) => {
     for (const id of [crypto.randomUUID(), 'a\0', undefined])
       await expect(workflows.cancel(id)).rejects.toMatchObject({ code: 'NOT_FOUND' });
     const id = await workflows.start('flow');
+    await expect(workflows.list({ state: 'failed' })).rejects.toThrow('list has no option "state"');
+    await expect(workflows.list(null)).rejects.toThrow('list takes its options as an object');
+    await expect(workflows.wait(id, { signal: 5 })).rejects.toThrow('signal must be an AbortSignal');
+    await expect(workflows.close({ drainMs: '10s' })).rejects.toThrow('drainMs must be a number');
     await expect(workflows.wait(id, { signal: AbortSignal.timeout(5) })).rejects.toMatchObject({ code: 'CANCELLED' });
     const waiting = expect(workflows.wait(id)).rejects.toMatchObject({ code: 'CANCELLED' });
     await workflows.close();
@@ -369,5 +373,27 @@ inBothStores((setUp) => {
       25_000,
     );
     await expect(workflows.get(id)).rejects.toMatchObject({ code: 'NOT_FOUND' });
+  });
+
+  test('refuses an output that is too deep to copy, and the run stays readable', async () => {
+    const nested = (depth) => JSON.parse(`${'{"a":'.repeat(depth)}1${'}'.repeat(depth)}`);
+    const { workflows } = await setUp(
+      { flow: { steps: [{ id: 'a', action: 'a' }] } },
+      { a: ({ input }) => nested(input) },
+    );
+    expect((await workflows.run('flow', 200)).steps.a.output).toEqual(nested(200));
+    expect((await workflows.run('flow', 2000)).error.message).toContain('nested more than 200 deep');
+  });
+
+  test.each([0, 1000])('an operation that meets close() starts no step (drainMs %i)', async (drainMs) => {
+    const steps = [
+      { id: 'ask', decision: { options: 'go' } },
+      { id: 'a', action: 'a', dependsOn: 'ask' },
+    ];
+    const { workflows, called } = await setUp({ flow: { steps } });
+    const { id } = await workflows.run('flow');
+    await Promise.allSettled([workflows.decide(id, 'ask', 'go'), workflows.close({ drainMs })]);
+    await new Promise(setImmediate);
+    expect(called()).toEqual([]);
   });
 });

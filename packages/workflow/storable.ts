@@ -1,22 +1,26 @@
 import { OpcodeError } from '../core/index.js';
 
 const MAX_BYTES = 1024 * 1024;
+/** Far below the depth at which copying a value overflows the stack, which would leave its run unreadable. */
+const MAX_DEPTH = 200;
 
 /** A copy of `value` as every store gives it back. Throws VALIDATION_ERROR for what JSON would lose. */
 export function toStorable(value: unknown, subject: string): unknown {
   const refuse = (why: string, cause?: unknown): never => {
     throw new OpcodeError('VALIDATION_ERROR', `${subject} cannot be stored: ${why}`, { cause });
   };
-  const paths = new Map<unknown, string>();
+  const places = new Map<unknown, { path: string; depth: number }>();
   let text: string | undefined;
   try {
     text = JSON.stringify(value, function (this: unknown, key, item: unknown) {
-      const parent = paths.get(this);
+      const parent = places.get(this);
       const kind = unstorableKind(item);
       if (kind === undefined && (typeof item !== 'object' || item === null)) return item;
-      const path = parent === undefined ? '' : Array.isArray(this) ? `${parent}[${key}]` : `${parent}.${key}`;
+      const path = parent ? parent.path + (Array.isArray(this) ? `[${key}]` : `.${key}`) : '';
       if (kind !== undefined) throw new TypeError(`${path.replace(/^\./, '') || 'it'} is ${kind}, which is not JSON`);
-      paths.set(item, path);
+      const depth = (parent?.depth ?? 0) + 1;
+      if (depth > MAX_DEPTH) throw new TypeError(`it is nested more than ${MAX_DEPTH} deep`);
+      places.set(item, { path, depth });
       return item;
     });
   } catch (thrown) {

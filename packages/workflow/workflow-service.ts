@@ -4,7 +4,6 @@ import {
   OpcodeError,
   type ResolvedConfig,
   type Runtime,
-  rejectUnknownOptions,
   type WorkflowDefinition,
   type WorkflowEvents,
   wallNow,
@@ -13,7 +12,7 @@ import { detached } from './detached.js';
 import { deriveId } from './ids.js';
 import { type Command, FORMAT_VERSION } from './interpreter/journal.js';
 import { viewRun } from './interpreter/view.js';
-import { readListOptions } from './list-options.js';
+import { readDrainMs, readIdempotencyKey, readListOptions, readSignal } from './method-options.js';
 import type { ListOptions, Run, RunOperation, RunPage } from './run-types.js';
 import type { Runs } from './runs.js';
 import { toStorable } from './storable.js';
@@ -62,7 +61,8 @@ export class WorkflowService implements Workflows {
     return this.#whileOpen(async () => viewRun(await this.#runs.load(id)));
   }
 
-  wait(id: string, { signal }: { readonly signal?: AbortSignal } = {}): Promise<Run> {
+  async wait(id: string, options: { readonly signal?: AbortSignal } = {}): Promise<Run> {
+    const signal = readSignal(options);
     return this.#whileOpen(() => this.#runs.rest(id, signal)).catch((thrown: unknown) => {
       if (!signal?.aborted || thrown !== signal.reason) throw thrown;
       throw new OpcodeError('CANCELLED', 'The wait was cancelled; the run goes on', { cause: thrown });
@@ -111,7 +111,8 @@ export class WorkflowService implements Workflows {
     return this;
   }
 
-  close({ drainMs = 0 }: { readonly drainMs?: number } = {}): Promise<void> {
+  async close(options: { readonly drainMs?: number } = {}): Promise<void> {
+    const drainMs = readDrainMs(options);
     this.#closing ??= detached(() => this.#store.close(drainMs)).finally(() => {
       this.#store.watchers.close(closedError());
       this.#onClosed();
@@ -131,16 +132,6 @@ export class WorkflowService implements Workflows {
     if (this.#closing) throw closedError();
     return detached(work);
   }
-}
-
-function readIdempotencyKey(options: StartOptions): string | undefined {
-  if (typeof options !== 'object' || options === null) {
-    throw new OpcodeError('VALIDATION_ERROR', 'The options of a run must be an object, such as { idempotencyKey }');
-  }
-  rejectUnknownOptions('A run', options, ['idempotencyKey']);
-  const key = options.idempotencyKey;
-  if (key === undefined || (typeof key === 'string' && key !== '')) return key;
-  throw new OpcodeError('VALIDATION_ERROR', 'idempotencyKey must be a string that is not empty');
 }
 
 function reachableDefinitions({ workflows }: ResolvedConfig, workflow: string): WorkflowDefinition[] {

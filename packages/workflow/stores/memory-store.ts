@@ -7,7 +7,7 @@ import { summarize } from '../interpreter/view.js';
 import type { RunPage } from '../run-types.js';
 import { settledWithin } from '../settled-within.js';
 import { copyOf } from '../storable.js';
-import type { RunQuery, RunStore } from './store.js';
+import { closedError, type RunQuery, type RunStore } from './store.js';
 import { Watchers } from './watchers.js';
 
 const SWEEP_INTERVAL_MS = 60_000;
@@ -33,6 +33,7 @@ export class MemoryStore implements RunStore {
   readonly #maxRuns: number;
   readonly #retentionMs: () => number;
   #serial = 0;
+  #state: 'open' | 'draining' | 'closed' = 'open';
   #sweep: Timer | undefined;
 
   constructor(worker: Worker, maxRuns: number, retentionMs: () => number) {
@@ -42,6 +43,7 @@ export class MemoryStore implements RunStore {
   }
 
   async create(header: RunHeader): Promise<void> {
+    if (this.#state === 'closed') throw closedError();
     if (this.#find(header.id)) return;
     if (header.parent) {
       this.#families.get(header.parent.rootId)?.push(header.id);
@@ -59,6 +61,7 @@ export class MemoryStore implements RunStore {
   }
 
   async deliver(run: RunState, command: Command): Promise<void> {
+    if (this.#state === 'closed') throw closedError();
     const stored = this.#find(run.header.id);
     if (!stored) this.watchers.notify(run.header.id, Number.POSITIVE_INFINITY);
     else if (stored.session) stored.session.deliver(command);
@@ -80,7 +83,9 @@ export class MemoryStore implements RunStore {
 
   async close(drainMs: number): Promise<void> {
     const sessions = (): Session[] => [...this.#runs.values()].flatMap(({ session }) => session ?? []);
+    this.#state = 'draining';
     if (drainMs > 0) await settledWithin(Promise.all(sessions().map((session) => session.drain())), drainMs);
+    this.#state = 'closed';
     for (const session of sessions()) session.stop();
     this.#sweep?.cancel();
   }
@@ -92,6 +97,7 @@ export class MemoryStore implements RunStore {
       publish: async () => this.#publish(stored),
       checkLease: () => {},
     });
+    if (this.#state === 'draining') void stored.session.drain();
     stored.session.drive(false, opening).catch((thrown: unknown) => {
       if (thrown instanceof SessionStopped) return;
       const fields = { event: 'workflow_stalled', runId: stored.run.header.id };

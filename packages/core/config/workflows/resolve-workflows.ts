@@ -19,6 +19,8 @@ export function resolveWorkflows(
   const children = new Map<string, Edge[]>();
   for (const [name, workflow] of written) {
     if (!workflow?.steps) continue;
+    // Postgres cannot hold it, so the run would be taken over for ever.
+    if (name.includes('\0')) problems.add(placeOf(written, name), 'a name cannot hold a NUL character');
     workflows.set(name, freeze(resolveWorkflow(name, workflow, resolver)));
     const edges = workflow.steps.flatMap((step) =>
       step.workflow === undefined ? [] : [{ to: step.workflow, place: placeOf(step, 'workflow') }],

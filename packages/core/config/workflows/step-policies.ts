@@ -1,15 +1,24 @@
 import type { Place } from '../problems.js';
 import { placeOf } from '../read/places.js';
+import { freeze } from '../resolve/freeze.js';
 import { pick } from '../resolve/merge.js';
 import type { Resolver } from '../resolve/resolver.js';
 import type { ResolvedPolicy } from '../resolved.js';
 import type { WrittenPolicy } from '../schema/policy.js';
 import { overrideEntries, type WrittenStep, type WrittenWorkflow } from './schema.js';
 
+/** One section of a policy. Equal ones have the same number and share a copy. */
+interface Part {
+  readonly number: number;
+  readonly copy: unknown;
+}
+
 /** The policies of one workflow. Every run stores them, so equal ones are kept once. */
 export class StepPolicies {
   readonly list: ResolvedPolicy[] = [];
   readonly #positions = new Map<string, number>();
+  readonly #partsByIdentity = new Map<unknown, Part>();
+  readonly #partsByContent = new Map<string, Part>();
   readonly #named = new Map<string, ResolvedPolicy>();
   readonly #workflow: WrittenWorkflow;
   readonly #resolver: Resolver;
@@ -40,10 +49,31 @@ export class StepPolicies {
   }
 
   positionOf(policy: ResolvedPolicy): number {
-    const content = JSON.stringify(policy);
-    const position = this.#positions.get(content) ?? this.list.push(JSON.parse(content)) - 1;
-    this.#positions.set(content, position);
+    const parts = Object.entries(policy).flatMap(([key, value]) =>
+      value === undefined ? [] : [{ key, ...this.#partOf(value) }],
+    );
+    const content = parts.map(({ key, number }) => `${key} ${number}`).join();
+    let position = this.#positions.get(content);
+    if (position === undefined) {
+      const copy: unknown = Object.fromEntries(parts.map(({ key, copy }) => [key, copy]));
+      position = this.list.push(copy as ResolvedPolicy) - 1;
+      this.#positions.set(content, position);
+    }
     return position;
+  }
+
+  /** Steps share large parts, such as the file's error rules, so each is read only once. */
+  #partOf(value: unknown): Part {
+    const known = this.#partsByIdentity.get(value);
+    if (known) return known;
+    const content = JSON.stringify(value);
+    const part = this.#partsByContent.get(content) ?? {
+      number: this.#partsByContent.size,
+      copy: freeze(JSON.parse(content)),
+    };
+    this.#partsByContent.set(content, part);
+    this.#partsByIdentity.set(value, part);
+    return part;
   }
 
   #namedBy(owner: { readonly policy?: string } | undefined): ResolvedPolicy | undefined {

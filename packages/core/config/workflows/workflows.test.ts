@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { loadConfigText, resolveConfig } from '../load.js';
 
 const load = (flow: string, rest = '') =>
@@ -103,4 +103,26 @@ test('a chain longer than the stack is deep loads', () => {
   expect(resolveConfig({ workflows: { flow: { steps } } }).config.workflows.get('flow').definition.steps).toHaveLength(
     15_000,
   );
+});
+
+test("the file's error rules are read once for a workflow, not once for each step", () => {
+  const errors = Array.from({ length: 50 }, (_, n) => ({ match: { name: `Error${n}` }, code: 'CONFLICT' }));
+  const steps = Array.from({ length: 50 }, (_, n) => ({
+    id: `s${n}`,
+    action: 'a',
+    compensate: 'c',
+    timeout: 1000 + n,
+  }));
+  const stringify = vi.spyOn(JSON, 'stringify');
+  onTestFinished(() => stringify.mockRestore());
+  const { policies } = resolveConfig({ errors, workflows: { flow: { steps } } }).config.workflows.get(
+    'flow',
+  ).definition;
+  expect(stringify.mock.results.filter(({ value }) => value?.includes('Error49')).length).toBe(1);
+  expect(policies.length).toBeGreaterThanOrEqual(50);
+  expect(new Set(policies.map((policy) => policy.errors)).size).toBe(1);
+});
+
+test('a name that Postgres cannot hold is refused', () => {
+  expect(() => resolveConfig({ workflows: { 'a\0': { steps: [{ id: 'a', action: 'a' }] } } })).toThrow('NUL character');
 });
