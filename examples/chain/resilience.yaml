@@ -2,4 +2,4 @@
 version: 1
 policies:
   default:
-    retry: { max_attempts: 3, delay: 10ms, jitter: full }
+    retry: { max_attempts: 3, delay: 10ms, jitter: full, budget: { ratio: 20% } }

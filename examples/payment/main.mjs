@@ -18,13 +18,18 @@ const ledger = [];
 const service = await startPaymentService(resilience, ledger);
 const charge = { cents: 4200 };
 
-/** Lets `pay` use a client with the policy, or a plain one, over a network that loses the first answer. */
-async function scene(label, policy, pay) {
+const plain = (http) => http;
+const withoutKey = (http) => wrapAxios(http, { resilience, policy: 'client' });
+// The config's `upstreams` choose the policy.
+const withKey = (http) => wrapAxios(http, { resilience });
+
+/** Lets `pay` use a client over a network that loses the first answer. */
+async function scene(label, wrap, pay) {
   ledger.length = 0;
   const network = await startLossyNetwork(service.address().port);
   const baseURL = `http://127.0.0.1:${network.address().port}`;
   const http = axios.create({ baseURL, proxy: false, headers: { Connection: 'close' } });
-  const outcome = await pay(policy ? wrapAxios(http, { resilience, policy }) : http).catch((error) => error.code);
+  const outcome = await pay(wrap(http)).catch((error) => error.code);
   console.log(`${label}: charges ${ledger.length}, the client got ${outcome}`);
   network.close();
 }
@@ -34,10 +39,10 @@ async function post(http, headers) {
   return `${response.status}${response.headers['idempotent-replayed'] ? ' (replayed)' : ''}`;
 }
 
-await scene('A plain retry', undefined, (http) => post(http).catch(() => post(http)));
-await scene('A policy without a key', 'client', post);
-await scene('A policy with send_key', 'client-with-key', post);
-await scene('20 clicks with one key', 'client-with-key', async (http) => {
+await scene('A plain retry', plain, (http) => post(http).catch(() => post(http)));
+await scene('A policy without a key', withoutKey, post);
+await scene('A policy with send_key', withKey, post);
+await scene('20 clicks with one key', withKey, async (http) => {
   const headers = { 'Idempotency-Key': randomUUID() };
   const answers = await Promise.all(Array.from({ length: 20 }, () => post(http, headers)));
   return `${answers.filter((answer) => answer.startsWith('201')).length} times 201`;

@@ -5,6 +5,7 @@ import { checkAgreement, type Declaration, misuse } from './declaration.js';
 export interface Subject {
   /** As `Class.method`, the closest class first. */
   readonly names: readonly [string, ...string[]];
+  readonly isStatic: boolean;
   readonly receiver: unknown;
   readonly ofClass: readonly Declaration[];
   readonly ofMethod: readonly Declaration[];

@@ -54,4 +54,7 @@ export function checkAgreement(declarations: readonly Declaration[], place: stri
   if (new Set(declarations.flatMap(({ resilience }) => resilience ?? [])).size > 1) {
     throw misuse(place, 'stacked decorators are given different `resilience` instances');
   }
+  if (declarations.filter(({ idempotency }) => idempotency).length > 1) {
+    throw misuse(place, 'a method has one idempotency key, so it takes one @Idempotent');
+  }
 }

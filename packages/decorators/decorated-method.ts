@@ -27,9 +27,14 @@ export class DecoratedMethod {
     this.#add(this.#ofMethod, declaration, place);
   }
 
-  declareForClass(declaration: Declaration, place: string): void {
-    const isItsOwnFallback = declaration.fallback === this.#name;
-    this.#add(this.#ofClass, isItsOwnFallback ? { ...declaration, fallback: undefined } : declaration, place);
+  declareForClass(declaration: Declaration, owner: Class, place: string): void {
+    this.owner = owner;
+    const { fallback } = declaration;
+    const [ownSide, otherSide] = this.#isStatic ? [owner, owner.prototype] : [owner.prototype, owner];
+    // An object's method cannot answer for a static one, nor the other way round.
+    const isOutOfReach = typeof fallback === 'string' && !(fallback in ownSide) && fallback in otherSide;
+    const hasNone = isOutOfReach || fallback === this.#name;
+    this.#add(this.#ofClass, hasNone ? { ...declaration, fallback: undefined } : declaration, place);
   }
 
   /** Of all the wrappers of a method only the last runs the pipeline, around any other library's in between. */
@@ -64,6 +69,7 @@ export class DecoratedMethod {
     if (known?.isCurrent(resilience)) return known;
     const plan = new Plan(resilience, {
       names: qualifiedNames(this.#name, this.#isStatic, this.owner, calledOn),
+      isStatic: this.#isStatic,
       receiver: receiver ?? (this.#isStatic ? this.owner : this.owner?.prototype),
       ofClass: this.#ofClass,
       ofMethod: this.#ofMethod,

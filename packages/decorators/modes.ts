@@ -74,8 +74,7 @@ function decorateClass(declaration: Declaration, owner: Class, metadata?: object
         method = addMethod(metadata ?? holder, name, isStatic);
         Object.defineProperty(holder, name, { value: method.wrap(descriptor?.value) });
       }
-      method.owner = owner;
-      method.declareForClass(declaration, place);
+      method.declareForClass(declaration, owner, place);
       found = true;
     }
   }

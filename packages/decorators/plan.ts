@@ -19,6 +19,8 @@ export class Plan {
   readonly #runtime: Runtime;
   readonly #config: ResolvedConfig;
   readonly #name: string;
+  /** A static method may have the name of another, but never its stored results. */
+  readonly #keyPrefix: string;
   readonly #pipeline: Pipeline;
   readonly #mapErrors: Declaration['mapErrors'];
   readonly #key: Declaration['key'];
@@ -32,6 +34,7 @@ export class Plan {
     this.#runtime = runtimeOf(resilience);
     this.#config = this.#runtime.config;
     this.#name = subject.names[0];
+    this.#keyPrefix = subject.isStatic ? 'static ' : '';
     const { pipeline, declarations } = choosePolicy(this.#runtime, subject);
     const closest = <Option extends keyof Declaration>(option: Option) =>
       declarations.findLast((declaration) => declaration[option] !== undefined)?.[option];
@@ -79,8 +82,9 @@ export class Plan {
 
   /** Keeps what is stored under `key` from other callers, where the policy has a `scope` handler to tell them apart. */
   #forCaller(key: string, handler: string | undefined, instance: unknown, args: unknown[]): string {
-    if (handler === undefined) return key;
+    const ownKey = this.#keyPrefix + key;
+    if (handler === undefined) return ownKey;
     const context = { policy: this.#pipeline.policy.name, target: this.#name, args, instance };
-    return JSON.stringify([key, this.#runtime.identifyCaller(handler, context)]);
+    return JSON.stringify([ownKey, this.#runtime.identifyCaller(handler, context)]);
   }
 }

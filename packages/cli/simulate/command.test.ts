@@ -99,6 +99,19 @@ test('an unknown policy, and a page that cannot be written, are failures', async
   expect(stdout).toContain('Time to recover');
 });
 
+test('stops at a policy that retries without end, and says what to change', async () => {
+  const yaml = 'policies: { spin: { retry: { max_attempts: unlimited, backoff: none }, timeout: { total: 1h } } }';
+  expect(await simulate(yaml, 'spin', '--rate', '0.1', '--error-rate', '100%', '--latency', '0')).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('more than 10,000 attempts be made for one call: give it a longer retry delay'),
+  });
+});
+
+test('counts an error code that is also the name of a property of every object', async () => {
+  const yaml = 'policies: { p: { errors: [{ match: { status: 503 }, code: constructor, category: transient }] } }';
+  expect((await simulate(yaml, 'p')).stdout).toMatch(/constructor +\d+ +0\n/);
+});
+
 test('--html writes a page that loads nothing, fits a phone and keeps names as text', {
   timeout: 120_000,
 }, async () => {

@@ -50,6 +50,7 @@ export function summaryRows({ outage }: Scenario, runs: readonly Run[]): Row[] {
   const row = (name: string, read: (run: Run) => string, shown = true): Row[] =>
     shown ? [[name, ...runs.map(read)]] : [];
   const codes = new Set(runs.flatMap((run) => Object.keys(run.errors)));
+  const countOf = (code: string, { errors }: Run): number => (Object.hasOwn(errors, code) && errors[code]) || 0;
   const fellBack = runs.some((run) => run.fellBack > 0);
   const recovery = ({ recoveryMs }: Run): string => (recoveryMs === null ? 'not in this run' : formatTime(recoveryMs));
   return [
@@ -57,7 +58,7 @@ export function summaryRows({ outage }: Scenario, runs: readonly Run[]): Row[] {
     row('Succeeded', (run) => formatShare(run.successRate)),
     row('Got a fallback', (run) => formatShare(run.fellBack / run.calls), fellBack),
     row('Failed', (run) => formatShare(run.failed / run.calls)),
-    ...[...codes].map((code) => row(`  ${code}`, (run) => formatCount(run.errors[code] ?? 0))),
+    ...[...codes].map((code) => row(`  ${code}`, (run) => formatCount(countOf(code, run)))),
     row('Load amplification', (run) => formatRatio(run.amplification.overall)),
     row('  in the outage', (run) => formatRatio(run.amplification.duringOutage), outage !== null),
     ...(['p50', 'p95', 'p99', 'max'] as const).map((key) =>

@@ -12,6 +12,7 @@ import {
   runtimeOf,
 } from '../../core/index.js';
 import { type Answer, Dependency } from './dependency.js';
+import { formatCount } from './format.js';
 import { FELL_BACK, Recording, SUCCEEDED } from './recording.js';
 import { measure, type Run, type Simulation } from './results.js';
 import type { Scenario } from './scenario.js';
@@ -21,6 +22,8 @@ import { withVirtualClock } from './virtual-clock.js';
 
 /** A waiting call holds a kilobyte or two. */
 const MAX_CALLS_IN_FLIGHT = 500_000;
+/** Unlimited attempts without a wait would take hours to simulate. */
+const MAX_ATTEMPTS = 10_000;
 
 const CALL: CallOptions<number> = {
   kind: 'outbound',
@@ -90,12 +93,12 @@ function playWithPolicy(recording: Recording, policy: ResolvedPolicy, onPause: (
     const elapsed = (): number => Math.round(now() - origin);
     resilience.on('circuit_breaker_open', () => recording.breakerOpened(elapsed()));
     resilience.on('circuit_breaker_closed', () => recording.breakerClosed(elapsed()));
-    const started = sendCalls(recording, runtimeOf(resilience).compose(policy), elapsed);
+    const sent = sendCalls(recording, runtimeOf(resilience).compose(policy), elapsed);
     try {
       await clock.runUntil(
         () => recording.settled === recording.startTimes.length,
         () => {
-          if (started() - recording.settled > MAX_CALLS_IN_FLIGHT) throw tooManyInFlight(policy);
+          checkLimits(policy, sent.calls - recording.settled, sent.mostAttempts);
           onPause();
         },
       );
@@ -105,22 +108,37 @@ function playWithPolicy(recording: Recording, policy: ResolvedPolicy, onPause: (
   });
 }
 
-function tooManyInFlight({ name }: ResolvedPolicy): OpcodeError {
-  const problem = `Policy "${name}" lets more than ${MAX_CALLS_IN_FLIGHT.toLocaleString('en-US')} calls wait at once`;
-  return new OpcodeError('VALIDATION_ERROR', `${problem}: give it a shorter timeout, or lower --rate or --outage`);
+function checkLimits({ name }: ResolvedPolicy, inFlight: number, mostAttempts: number): void {
+  const refuse = (limit: number, what: string, advice: string): never => {
+    throw new OpcodeError(
+      'VALIDATION_ERROR',
+      `Policy "${name}" lets more than ${formatCount(limit)} ${what}: ${advice}`,
+    );
+  };
+  if (inFlight > MAX_CALLS_IN_FLIGHT) {
+    refuse(MAX_CALLS_IN_FLIGHT, 'calls wait at once', 'give it a shorter timeout, or lower --rate or --outage');
+  }
+  if (mostAttempts > MAX_ATTEMPTS) {
+    refuse(MAX_ATTEMPTS, 'attempts be made for one call', 'give it a longer retry delay, or fewer max_attempts');
+  }
 }
 
-/** Returns a function that counts the calls started so far. */
-function sendCalls(recording: Recording, pipeline: Pipeline, elapsed: () => number): () => number {
+/** Returns counts that grow as the clock runs. */
+function sendCalls(
+  recording: Recording,
+  pipeline: Pipeline,
+  elapsed: () => number,
+): { calls: number; mostAttempts: number } {
   const { startTimes } = recording;
   const dependency = new Dependency(recording.scenario);
   const errors = errorsFor(pipeline.policy.errors);
-  let started = 0;
+  const sent = { calls: 0, mostAttempts: 0 };
 
   const request = (attempt: AttemptHandle): Promise<number> =>
     new Promise((resolve, reject) => {
       const sentAt = elapsed();
       recording.request(sentAt);
+      sent.mostAttempts = Math.max(sent.mostAttempts, attempt.number);
       const { answer, afterMs } = dependency.receive(sentAt);
       const reply = after(afterMs, () => {
         if (answer === 'ECONNREFUSED') attempt.markNotRun();
@@ -137,15 +155,15 @@ function sendCalls(recording: Recording, pipeline: Pipeline, elapsed: () => numb
 
   const startDueCalls = (): void => {
     const time = elapsed();
-    while (started < startTimes.length && (startTimes[started] as number) <= time) {
-      const call = started++;
+    while (sent.calls < startTimes.length && (startTimes[sent.calls] as number) <= time) {
+      const call = sent.calls++;
       pipeline.start(request, CALL, {
         resolve: (outcome) => recording.answer(call, elapsed(), outcome),
         reject: (_, error) => recording.failure(call, elapsed(), error.code),
       });
     }
-    if (started < startTimes.length) after((startTimes[started] as number) - time, startDueCalls);
+    if (sent.calls < startTimes.length) after((startTimes[sent.calls] as number) - time, startDueCalls);
   };
   startDueCalls();
-  return () => started;
+  return sent;
 }
