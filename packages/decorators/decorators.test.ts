@@ -269,6 +269,22 @@ describe('@CircuitBreaker', () => {
 });
 
 describe('@Fallback', () => {
+  it("on a class leaves a static method alone when it names an object's method", async () => {
+    @Fallback('cached')
+    class Stock {
+      static async create() {
+        return new Stock();
+      }
+      async run() {
+        throw new Error('down');
+      }
+      cached() {
+        return 'cached';
+      }
+    }
+    expect(await (await Stock.create()).run()).toBe('cached');
+  });
+
   it('calls a method or function with the object, the error and the arguments', async () => {
     function answer(error, ...args) {
       return [this, error.cause.message, ...args];
@@ -426,6 +442,18 @@ describe('@Idempotent', () => {
     expect([(await failureOf(payments.charge({ id }))).code, payments.runs]).toEqual([code, 0]);
   });
 
+  it('keeps a static method apart from an object method of the same name', async () => {
+    class Ledger {
+      @Idempotent(() => 'same') static async post() {
+        return 'static';
+      }
+      @Idempotent(() => 'same') async post() {
+        return 'object';
+      }
+    }
+    expect([await Ledger.post(), await new Ledger().post()]).toEqual(['static', 'object']);
+  });
+
   it('runs every call without a key, where none is required', async () => {
     const payments = new Payments();
     expect([await payments.tip({}), await payments.tip({})]).toEqual([1, 2]);
@@ -577,6 +605,7 @@ describe('a mistake', () => {
     ['missing parentheses on a class', () => Retry(class {}), /@Retry\(\)/],
     ['missing parentheses on a class, for @Fallback', () => Fallback(class {}), /@Fallback\(\)/],
     ['a missing key function', () => Idempotent('id'), /needs a function/],
+    ['two keys', () => onMethod(Idempotent(String), Idempotent(String)), /takes one @Idempotent/],
     ['its own fallback', () => onMethod(Fallback('run')), /own fallback/],
     [
       'a class without async methods',

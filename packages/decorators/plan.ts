@@ -34,7 +34,7 @@ export class Plan {
     this.#runtime = runtimeOf(resilience);
     this.#config = this.#runtime.config;
     this.#name = subject.names[0];
-    this.#keyPrefix = subject.isStatic ? 'static ' : '';
+    this.#keyPrefix = subject.isStatic ? 'static ' : 'object ';
     const { pipeline, declarations } = choosePolicy(this.#runtime, subject);
     const closest = <Option extends keyof Declaration>(option: Option) =>
       declarations.findLast((declaration) => declaration[option] !== undefined)?.[option];
