@@ -74,7 +74,7 @@ async function measure(rounds) {
     [[spread(delays, ' ms'), `${figure(quantile(delays, 0.99))} ms`, `${figure(slowest)} ms`]],
   );
   report.goal(
-    `a breaker that opens in one process is open in the others within ${GOAL_MS} ms`,
+    `A breaker that opens in one process is open in the others within ${GOAL_MS} ms`,
     `${figure(slowest)} ms at the slowest`,
     slowest <= GOAL_MS,
   );

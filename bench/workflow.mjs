@@ -7,7 +7,7 @@ import { DBOS } from '@dbos-inc/dbos-sdk';
 import { createResilience } from 'opcode-resilience';
 import { createWorkflows } from 'opcode-resilience/workflow';
 import { count, figure, Report, spread } from './harness/report.mjs';
-import { median } from './harness/statistics.mjs';
+import { median, ratios } from './harness/statistics.mjs';
 
 const ROUNDS = process.argv.includes('--quick') ? 2 : 5;
 /** What "about 10 times" may come to. */
@@ -30,7 +30,7 @@ async function open(sizes, store) {
   ]);
   const resilience = createResilience({ store, workflows: Object.fromEntries(shapes) });
   const actions = { work: ({ outputs, params }) => work(outputs[params.previous]) };
-  const workflows = await createWorkflows({ actions, resilience });
+  const workflows = await createWorkflows({ actions, resilience, maxRuns: 20_000 });
   const run = async (name) => {
     const { status } = await workflows.run(name);
     if (status !== 'completed') throw new Error(`${name} ended ${status}`);
@@ -51,15 +51,13 @@ async function measure(jobs) {
   return samples;
 }
 
-const ratios = (values, baseline) => values.map((value, round) => value / baseline[round]);
-
 /** `repeats` of the smaller job make it pay for collecting its garbage, as the larger one does. */
 async function growth(store, run, stepSizes, runSizes, repeats = 1) {
   const many = (size) => Promise.all(Array.from({ length: size }, () => run(`chain${STEPS_IN_A_RUN}`)));
   const kinds = [
     ['steps in a chain', stepSizes, (size) => run(`chain${size}`)],
     ['steps side by side', stepSizes, (size) => run(`fan${size}`)],
-    [`runs at once, of ${STEPS_IN_A_RUN} steps`, runSizes, many],
+    ...runSizes.map((sizes) => [`runs at once, of ${STEPS_IN_A_RUN} steps`, sizes, many]),
   ];
   const rows = [];
   for (const [what, sizes, job] of kinds) {
@@ -73,8 +71,13 @@ async function growth(store, run, stepSizes, runSizes, repeats = 1) {
   return rows;
 }
 
+// Only the smallest fits in V8's young generation, so the second pair shows growth without that step.
+const MEMORY_RUNS = [
+  [200, 2000],
+  [2000, 20_000],
+];
 const memory = await open([500, 5000]);
-const rows = await growth('memory', memory.run, [500, 5000], [200, 2000], 10);
+const rows = await growth('memory', memory.run, [500, 5000], MEMORY_RUNS, 10);
 await memory.close();
 
 const server = fileURLToPath(new URL('../test/support/postgres-server.mjs', import.meta.url));
@@ -92,7 +95,7 @@ const bare = DBOS.registerWorkflow(
   { name: 'bare' },
 );
 const durable = await open([CHAIN / 10, CHAIN], { postgres });
-rows.push(...(await growth('Postgres', durable.run, [CHAIN / 10, CHAIN], [8, 80])));
+rows.push(...(await growth('Postgres', durable.run, [CHAIN / 10, CHAIN], [[8, 80]])));
 const [ours, theirs] = await measure([() => durable.run(`chain${CHAIN}`), bare]);
 await durable.close();
 keeper.stdin.end();

@@ -1,36 +1,37 @@
 import { interleave } from '../harness/interleave.mjs';
 import { figure, OURS, spread } from '../harness/report.mjs';
-import { median, pluck } from '../harness/statistics.mjs';
+import { median, pluck, ratios } from '../harness/statistics.mjs';
 
 const WORKER = new URL('./worker.mjs', import.meta.url);
 const WARM_UP_MS = 800;
+/** Short, so that the contenders of a round meet the same machine. */
+const ROUND_MS = 40;
 
 /** Prints one table, and returns how many times as long as ours, the first contender, each of them takes. */
 async function compare({ report, quick }, workload, labels) {
   const stacks = Object.keys(labels);
   const samples = await interleave(stacks, {
     generations: quick ? 1 : 3,
-    rounds: 5,
+    rounds: quick ? 10 : 20,
     async start(startWorker, stack) {
       const worker = await startWorker(WORKER, { stack, workload });
       await worker.ask('measure', WARM_UP_MS);
       return worker;
     },
-    measure: (worker) => worker.ask('measure', quick ? 50 : 70),
+    measure: (worker) => worker.ask('measure', ROUND_MS),
     verify: (worker) => worker.ask('verify'),
   });
-  const timeOf = (stack) => median(pluck(samples[stack], 'time'));
-  const ratios = Object.fromEntries(stacks.map((stack) => [stack, timeOf(stack) / timeOf(stacks[0])]));
+  const againstOurs = (stack) => ratios(pluck(samples[stack], 'time'), pluck(samples[stacks[0]], 'time'));
   report.table(
     ['Contender', 'Time for each call', 'CPU for each call', 'Time against ours'],
     stacks.map((stack) => [
       labels[stack],
       spread(pluck(samples[stack], 'time'), ' µs'),
       spread(pluck(samples[stack], 'cpu'), ' µs'),
-      `${figure(ratios[stack])}×`,
+      stack === stacks[0] ? '' : spread(againstOurs(stack), '×'),
     ]),
   );
-  return ratios;
+  return Object.fromEntries(stacks.map((stack) => [stack, median(againstOurs(stack))]));
 }
 
 const atLeast = (report, text, ratio, goal) => report.goal(text, `${figure(ratio)} times as fast`, ratio >= goal);

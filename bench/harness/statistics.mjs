@@ -11,3 +11,5 @@ export const pluck = (samples, key) => samples.map((sample) => sample[key]);
 
 /** Subtracts round by round, which cancels whatever slowed both in that round. */
 export const differences = (values, baseline) => values.map((value, round) => value - baseline[round]);
+/** Divides round by round, for the same reason. */
+export const ratios = (values, baseline) => values.map((value, round) => value / baseline[round]);

@@ -65,10 +65,10 @@ const serverSuite =
     );
     const samples = await interleave(Object.keys(SERVERS), {
       generations: quick ? 1 : 3,
-      rounds: quick ? 8 : 16,
+      rounds: quick ? 8 : 40,
       async start(startWorker, contender) {
         const server = { worker: await startWorker(SERVER, { framework, contender }), agent: keepAliveAgent() };
-        await loadServer(server, quick ? 2000 : 6000);
+        await loadServer(server, quick ? 2000 : 10_000);
         return server;
       },
       measure: (server) => loadServer(server, 400),
@@ -98,10 +98,10 @@ export async function axios({ report, quick }) {
   };
   const samples = await interleave(Object.keys(CLIENTS), {
     generations: quick ? 1 : 3,
-    rounds: quick ? 8 : 16,
+    rounds: quick ? 8 : 40,
     async start(startWorker, contender) {
       const worker = await startWorker(CLIENT, { contender, url: server.url });
-      await measure(worker, quick ? 1500 : 4000);
+      await measure(worker, quick ? 1500 : 8000);
       return worker;
     },
     measure: (worker) => measure(worker, 200),

@@ -22,6 +22,7 @@ interface Candidate {
 /** A tree of path segments, which narrows the bindings down to the few whose expressions are worth running. */
 interface Branch {
   readonly candidates: Candidate[];
+  /** In upper case, and also as written, which spares most requests the conversion. */
   readonly literals: Map<string, Branch>;
   parameter?: Branch;
 }
@@ -38,23 +39,32 @@ export function compileRoutes(bindings: readonly RouteBinding[], strictness: Str
     leadingSegments(pattern).reduce(descend, root).candidates.push({ order, binding, regexp });
   });
 
-  return (method, path) => {
-    const segments = path.toUpperCase().split('/');
-    let first: Candidate | undefined;
-    const search = (branch: Branch | undefined, depth: number): void => {
-      if (!branch) return;
-      for (const candidate of branch.candidates) {
-        if (first && first.order < candidate.order) break;
-        if (handles(candidate.binding, method) && candidate.regexp.test(path)) first = candidate;
-      }
-      const segment = segments[depth];
-      if (segment === undefined) return;
-      search(branch.literals.get(segment), depth + 1);
-      search(branch.parameter, depth + 1);
-    };
-    search(root, 0);
-    return first?.binding;
-  };
+  return (method, path) => search(root, method, path, 0, undefined)?.binding;
+}
+
+/** The earliest of `best` and the matches under `branch`, whose children stand for the segment at `start`. */
+function search(
+  branch: Branch,
+  method: string,
+  path: string,
+  start: number,
+  best: Candidate | undefined,
+): Candidate | undefined {
+  let first = best;
+  for (const candidate of branch.candidates) {
+    if (first && first.order < candidate.order) break;
+    if (handles(candidate.binding, method) && candidate.regexp.test(path)) first = candidate;
+  }
+  if (start > path.length) return first;
+  const slash = path.indexOf('/', start);
+  const end = slash === -1 ? path.length : slash;
+  const { literals, parameter } = branch;
+  if (literals.size > 0) {
+    const segment = path.slice(start, end);
+    const literal = literals.get(segment) ?? literals.get(segment.toUpperCase());
+    if (literal) first = search(literal, method, path, end + 1, first);
+  }
+  return parameter ? search(parameter, method, path, end + 1, first) : first;
 }
 
 /** The path of a request's URL, as Express and Koa read it. */
@@ -85,7 +95,7 @@ function withoutTrailingSlashes(pattern: string): string {
 function leadingSegments(pattern: string): string[] {
   let text = '';
   for (const token of parse(pattern).tokens) {
-    if (token.type === 'text') text += token.value.toUpperCase();
+    if (token.type === 'text') text += token.value;
     else if (token.type === 'param') text += PARAMETER;
     else {
       const [opening] = token.type === 'group' ? token.tokens : [];
@@ -102,7 +112,7 @@ function descend(branch: Branch, segment: string): Branch {
     branch.parameter ??= newBranch();
     return branch.parameter;
   }
-  const next = branch.literals.get(segment) ?? newBranch();
-  branch.literals.set(segment, next);
+  const next = branch.literals.get(segment.toUpperCase()) ?? newBranch();
+  branch.literals.set(segment.toUpperCase(), next).set(segment, next);
   return next;
 }
