@@ -39,6 +39,11 @@ test.each([
   'store: { redis: "redis://:hunter2@host", x: 1 }',
   'store: { redis: hunter2 }',
   'store: { x: 1, postgres: "${URL:-postgres://host?password=hunter2}" }',
+  'store: { redis: { host: 127.0.0.1, password: hunter2 } }',
+  'store:\n  redis_password: a,hunter2',
+  '{"store":{"redis":{"password":"a\\",hunter2"}}}',
+  "policies: { p: { x: 1, fallback: { value: { apiKey: 'a'',hunter2' } } } }",
+  'workflows: { w: { steps: [{ id: a, x: 1, params: { Authorization: Bearer hunter2 } }] } }',
   'upstreams: { "user:hunter2@host": default }',
   'x: "\u001b[2Jhunter"',
 ])('neither a password nor an escape code is printed for %j', async (yaml) => {
@@ -47,6 +52,13 @@ test.each([
   expect(stdout).not.toContain('hunter2');
   expect(stdout).not.toContain('\u001b');
 });
+
+test.each(['policies:\n  auth: { timeout: 5 }', 'routes: { "POST /token": nope }'])(
+  '%j is not masked',
+  async (yaml) => {
+    expect((await check(yaml)).stdout).toContain(yaml.split('\n').at(-1));
+  },
+);
 
 test('a missing or empty file is an error, in JSON too', async () => {
   const missing = await runCli(['check', 'absent.yaml', '--json']);

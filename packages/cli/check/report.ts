@@ -4,11 +4,21 @@ import type { Warning } from './warning.js';
 
 const WIDEST_LINE = 160;
 
+const SECRET_KEY = String.raw`["']?[\w-]*(?:pass(?:word)?|pwd|secret|token|api[_-]?key|auth(?:orization)?)["']?\s*:\s*`;
+/** Outside braces, a value may hold commas. */
+const SECRET_LINE = new RegExp(String.raw`^([\s-]*${SECRET_KEY})([^\s{].*)`, 'i');
+const SECRET_IN_BRACES = new RegExp(
+  String.raw`([{,]\s*${SECRET_KEY})("(?:\\.|[^"])*"?|(?:'[^']*'?)+|[^\s{][^,}]*)`,
+  'gi',
+);
+
 /** Keeps the length, so that the marker under the line stays in its place. */
 function maskSecrets(line: string): string {
   const stars = (_match: string, kept: string, secret: string): string => kept + '*'.repeat(secret.length);
   return line
-    .replace(/(\b(?:redis|postgres)["']?\s*:\s*["']?(?![\s"']|\$\{\w+\}))([^\s"']+)/gi, stars)
+    .replace(SECRET_LINE, stars)
+    .replace(SECRET_IN_BRACES, stars)
+    .replace(/(\b(?:redis|postgres)["']?\s*:\s*["']?(?![\s"'{]|\$\{\w+\}))([^\s"']+)/gi, stars)
     .replace(/(^|:\/\/|[\s"'])([^\s"'/]+)(?=@)/g, stars)
     .replace(/((?:password|secret|token|key)=)([^\s&"']+)/gi, stars);
 }
