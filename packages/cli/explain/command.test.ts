@@ -43,6 +43,35 @@ test('an unbound route has only a timeout, and a write says that it is not repea
   ]);
 });
 
+const HEDGED = 'timeout: 1s, hedge: { delay: 200ms, max_attempts: 3 }, retry: { max_attempts: 2 }';
+const bound = (keys) => `${policyWith(keys)}\nroutes: { /a: p }\nupstreams: { 127.0.0.1: p }`;
+
+test.each([
+  ['GET http://127.0.0.1/a', HEDGED, 3, 6000],
+  ['POST http://127.0.0.1/a', HEDGED, 2, 3000],
+  ['POST http://127.0.0.1/a', `${HEDGED}, idempotent: true`, 3, 6000],
+  ['p', `${HEDGED}, idempotent: false`, 2, 3000],
+  ['GET /a', HEDGED, 2, 3000],
+  ['POST /a', HEDGED, 1, 1000],
+  ['POST /a', 'timeout: 1s, retry: { max_attempts: 2, check: asked }', 2, 3000],
+  ['GET /a', 'timeout: 1s, rate_limit: { limit: 1, per: 1h }', 1, 1000],
+  ['GET /a', 'timeout: 1s, rate_limit: { limit: 1, per: 1h, max_wait: 2s }', 1, 3000],
+])('the schedule of %s under %s has only what such a call gets', async (subject, keys, maxAttempts, worstCaseMs) => {
+  expect((await explained(bound(keys), subject)).schedule).toMatchObject({ maxAttempts, worstCaseMs });
+  expect((await explain(bound(keys), subject)).stdout.includes('A hedge starts')).toBe(maxAttempts === 3);
+});
+
+test.each([
+  ['POST /a', 'fallback: { value: 1 }', 1],
+  ['POST http://127.0.0.1', 'fallback: { value: 1 }, idempotency: { send_key: true }', 1],
+  ['POST /a', 'fallback: { value: 1, on: 5xx }', 0],
+  ['GET /a', 'fallback: { value: 1 }', 0],
+])('%s under %s says so if it gets no fallback', async (subject, keys, count) => {
+  expect((await explained(bound(keys), subject)).notes).toEqual(
+    Array(count).fill(expect.stringMatching('no fallback')),
+  );
+});
+
 test('each value says where it came from', async () => {
   vi.stubEnv('EXPLAINED_LIMIT', '3s');
   const { stdout } = await explain(YAML, 'api');

@@ -3,6 +3,7 @@ import { describePolicy, HIDDEN, type LoadedConfig, nest, placeOf, type Resolved
 import { loadChosenConfig } from '../config-file.js';
 import { print, printJson } from '../output.js';
 import { scheduleOf } from '../schedule.js';
+import { effectOn } from './effect.js';
 import { type ExplainedValue, formatExplanation } from './report.js';
 import { findSubject } from './subject.js';
 
@@ -19,8 +20,10 @@ function explainValues(loaded: LoadedConfig, policy: ResolvedPolicy): ExplainedV
 
 function explain(words: string[], flags: { config?: string; json?: boolean }): void {
   const loaded = loadChosenConfig(flags.config);
-  const subject = findSubject(loaded, words.join(' '));
-  const values = explainValues(loaded, subject.policy);
+  const found = findSubject(loaded, words.join(' '));
+  const values = explainValues(loaded, found.policy);
+  const { policy, notes } = effectOn(found);
+  const subject = { ...found, policy, notes: [...found.notes, ...notes] };
   const schedule = scheduleOf(subject.policy);
   if (!flags.json) {
     print(...formatExplanation(subject, values, schedule));

@@ -8,7 +8,6 @@ import {
   type ResolvedPolicy,
 } from '../../core/index.js';
 import { compileRoutes, pathOf } from '../../http/inbound/routes.js';
-import { isIdempotentMethod } from '../../http/methods.js';
 import { matchUpstream } from '../../http/outbound/upstreams.js';
 import { policyNamed } from '../config-file.js';
 
@@ -18,21 +17,13 @@ export interface Subject {
   readonly policy: ResolvedPolicy;
   /** The line that chose the policy. */
   readonly binding?: Place;
-  /** What the policy alone does not tell about this kind of call. */
+  /** Of a request. */
+  readonly method?: string;
+  /** What the policy alone does not tell about how it was chosen. */
   readonly notes: readonly string[];
 }
 
 const REQUEST = /^(?:([a-z]+)\s+)?(\/.*|https?:\/\/.*|[^\s/]+(?::\d+|\/.*))$/i;
-
-function repeatNotes(method: string, policy: ResolvedPolicy, kind: 'route' | 'upstream'): string[] {
-  if (!policy.retry || (policy.idempotent ?? isIdempotentMethod(method))) return [];
-  if (kind === 'route')
-    return [`${method} does not count as idempotent here, so a handler that has started is not repeated.`];
-  if (policy.idempotent === undefined && policy.idempotency?.sendKey) return [];
-  const when =
-    policy.idempotent === false ? 'Since the policy says idempotent: false' : 'Without an Idempotency-Key header';
-  return [`${when}, this ${method} is repeated only where it provably did not run.`];
-}
 
 function routeSubject(loaded: LoadedConfig, method: string, url: string): Subject {
   const { config, written } = loaded;
@@ -46,11 +37,7 @@ function routeSubject(loaded: LoadedConfig, method: string, url: string): Subjec
     };
   }
   const policy = policyNamed(config, binding.policy);
-  const retries = policy.retry
-    ? ['Only resilientHandler retries a route; resilienceMiddleware applies all the rest.']
-    : [];
-  const notes = [...retries, ...repeatNotes(method, policy, 'route')];
-  return { kind: 'route', policy, binding: placeOf(written.routes ?? {}, binding.pattern), notes };
+  return { kind: 'route', policy, method, binding: placeOf(written.routes ?? {}, binding.pattern), notes: [] };
 }
 
 function upstreamSubject({ config, written }: LoadedConfig, method: string, address: string): Subject {
@@ -60,9 +47,8 @@ function upstreamSubject({ config, written }: LoadedConfig, method: string, addr
   }
   const binding = matchUpstream(config.upstreams, method, new URL(url));
   const policy = policyNamed(config, binding?.policy ?? 'default');
-  const notes = repeatNotes(method, policy, 'upstream');
-  if (!binding) return { kind: 'upstream', policy, notes: ['No upstream matches, so default applies.', ...notes] };
-  return { kind: 'upstream', policy, binding: placeOf(written.upstreams ?? {}, binding.pattern), notes };
+  if (!binding) return { kind: 'upstream', policy, method, notes: ['No upstream matches, so default applies.'] };
+  return { kind: 'upstream', policy, method, binding: placeOf(written.upstreams ?? {}, binding.pattern), notes: [] };
 }
 
 function methodSubject({ config, written }: LoadedConfig, name: string): Subject {
