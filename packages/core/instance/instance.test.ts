@@ -84,6 +84,12 @@ describe('reload', () => {
     expect(await attemptsOf(policy)).toBe(2);
   });
 
+  it.each([null, {}, { version: 1 }])('keeps the old config when it is given %j', async (config) => {
+    const resilience = createResilience({ policies: { default: { maxAttempts: 2, delay: 0 } } }, { logger: false });
+    expect(resilience.reload(config)).toBe(false);
+    expect(await attemptsOf(resilience.policy())).toBe(2);
+  });
+
   it('follows a file that is saved by rename', async () => {
     vi.useRealTimers();
     const file = configFile(withAttempts(2));

@@ -82,8 +82,8 @@ class Instance implements Resilience {
         );
       }
       const loaded = this.#load(source);
-      // An editor may truncate a file before it writes it.
-      if (place.file && loaded.empty) throw new OpcodeError('CONFIG_ERROR', `${place.file} is empty`);
+      // An editor may truncate a file before it writes it, and a YAML parser makes null of empty text.
+      if (loaded.empty) throw new OpcodeError('CONFIG_ERROR', `${place.file ?? 'The new config'} is empty`);
       this.#runtime.replaceConfig(loaded);
     } catch (thrown) {
       this.#runtime.events.emit('config_rejected', { ...place, error: mapError(thrown) });
