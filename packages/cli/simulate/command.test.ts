@@ -112,6 +112,15 @@ test('counts an error code that is also the name of a property of every object',
   expect((await simulate(yaml, 'p')).stdout).toMatch(/constructor +\d+ +0\n/);
 });
 
+test('--html draws the capacity lower while the dependency is slow', async () => {
+  const file = join(dirname(configFile('')), 'page.html');
+  const { stdout } = await simulate('policies: { p: {} }', 'p', '--outage-kind', 'slow', '--html', file);
+  expect(stdout).toContain('1/10 of the capacity');
+  const [, usual, slow, after] = /class="mark" d="M0 (\S+)H24V(\S+)H48V(\S+)H120"/.exec(readFileSync(file, 'utf8'));
+  expect((100 - usual) / (100 - slow)).toBeCloseTo(10, 1);
+  expect(after).toBe(usual);
+});
+
 test('--html writes a page that loads nothing, fits a phone and keeps names as text', {
   timeout: 120_000,
 }, async () => {

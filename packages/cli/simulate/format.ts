@@ -28,7 +28,7 @@ const OUTAGES: Record<OutageKind, string> = {
   error: 'answers every request with 503',
   refuse: 'refuses connections',
   hang: 'answers nothing, then resets the connections',
-  slow: `is ${SLOWDOWN} times as slow`,
+  slow: `is ${SLOWDOWN} times as slow, with 1/${SLOWDOWN} of the capacity`,
 };
 
 export function describeScenario(scenario: Scenario): string[] {

@@ -14,6 +14,7 @@ table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nu
 th, td { padding: .35rem .4rem; border-bottom: 1px solid var(--rule); text-align: right; }
 tbody th { font-weight: normal; text-align: left; }
 .part { padding-left: 1rem; font-size: .8rem; }
+@media (max-width: 30rem) { table { font-size: .85rem; } .part { font-size: .7rem; } }
 figure { display: grid; grid-template-columns: 3.6rem minmax(0, 1fr); margin: 0 0 1.6rem; font-size: .8rem; }
 figcaption { grid-column: 1 / -1; display: flex; flex-wrap: wrap; align-items: baseline; gap: .2rem 1rem; margin-bottom: .8rem; }
 svg { width: 100%; height: 9rem; overflow: visible; }

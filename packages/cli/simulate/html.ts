@@ -16,10 +16,14 @@ function roundUp(value: number): number {
   return ([1, 2, 4, 6, 8].find((step) => step * power >= value) ?? 10) * power;
 }
 
-function band({ durationMs }: Scenario, { startMs, endMs }: Period, className: string): string {
-  const x = (ms: number): number => (Math.min(ms, durationMs) / durationMs) * TIMELINE_POINTS;
-  const width = x(endMs ?? durationMs) - x(startMs);
-  return `<rect class="${className}" x="${round(x(startMs))}" width="${round(width)}" height="${HEIGHT}"/>`;
+function edgesOf({ durationMs }: Scenario, { startMs, endMs }: Period): [left: number, right: number] {
+  const x = (ms: number): number => round((Math.min(ms, durationMs) / durationMs) * TIMELINE_POINTS);
+  return [x(startMs), x(endMs ?? durationMs)];
+}
+
+function band(scenario: Scenario, period: Period, className: string): string {
+  const [left, right] = edgesOf(scenario, period);
+  return `<rect class="${className}" x="${left}" width="${round(right - left)}" height="${HEIGHT}"/>`;
 }
 
 // The drawing stretches to the page's width, so its labels are HTML, which keeps its size.
@@ -40,8 +44,11 @@ function chart({ scenario, runs }: Simulation, { title, values, max, format, mar
   const shownMark = mark && mark.value <= max * 3 ? mark : undefined;
   const top = roundUp(Math.max(max, shownMark?.value ?? 0));
   const y = (value: number): number => round(HEIGHT * (1 - value / top));
-  const level = (value: number, className: string): string =>
-    `<path class="${className}" d="M0 ${y(value)}H${TIMELINE_POINTS}"/>`;
+  const level = (value: number, className: string, inOutage = value): string => {
+    const edges = scenario.outage && inOutage !== value && edgesOf(scenario, scenario.outage);
+    const dip = edges ? `H${edges[0]}V${y(inOutage)}H${edges[1]}V${y(value)}` : '';
+    return `<path class="${className}" d="M0 ${y(value)}${dip}H${TIMELINE_POINTS}"/>`;
+  };
   const lines = values.map((line, index) => {
     const points = line.flatMap((value, point) => (value === null ? [] : [`${point + 0.5},${y(value)}`]));
     return `<polyline class="run${index}" points="${points.join(' ')}"/>`;
@@ -66,7 +73,7 @@ function chart({ scenario, runs }: Simulation, { title, values, max, format, mar
     [format(top), format(top / 2), '0'],
     [
       ...[0, top / 2, top].map((value) => level(value, 'grid')),
-      shownMark ? level(shownMark.value, 'mark') : '',
+      shownMark ? level(shownMark.value, 'mark', shownMark.inOutage) : '',
       ...lines.toReversed(),
       ...tips,
     ],

@@ -1,3 +1,4 @@
+import { SLOWDOWN } from './dependency.js';
 import { formatCount, formatShare, formatTime } from './format.js';
 import type { Simulation, TimelinePoint } from './results.js';
 
@@ -8,8 +9,8 @@ export interface Series {
   readonly values: readonly (readonly (number | null)[])[];
   readonly max: number;
   readonly format: (value: number) => string;
-  /** A level to draw beside the values. */
-  readonly mark?: { readonly name: string; readonly value: number };
+  /** A level to draw beside the values, and what it is in the outage. */
+  readonly mark?: { readonly name: string; readonly value: number; readonly inOutage: number };
 }
 
 type Stretch = readonly TimelinePoint[];
@@ -36,6 +37,7 @@ export function seriesOf({ scenario, runs }: Simulation, columns: number): Serie
   });
   const highest = (values: Series['values']): number => Math.max(...values.flat().map((value) => value ?? 0)) || 1;
 
+  const { capacity, outage } = scenario;
   const load = read((stretch) => (total(stretch, 'requests') * 1000 * columns) / scenario.durationMs);
   const latency = ofCalls((stretch) => Math.max(...stretch.map((point) => point.p99Ms ?? 0)));
   return [
@@ -47,7 +49,7 @@ export function seriesOf({ scenario, runs }: Simulation, columns: number): Serie
       values: load,
       max: highest(load),
       format: (value) => `${formatCount(value >= 10 ? Math.round(value) : value)}/s`,
-      mark: { name: 'capacity', value: scenario.capacity },
+      mark: { name: 'capacity', value: capacity, inOutage: outage?.kind === 'slow' ? capacity / SLOWDOWN : capacity },
     },
     { name: 'p99', title: 'Latency, 99th percentile', values: latency, max: highest(latency), format: formatTime },
   ];
