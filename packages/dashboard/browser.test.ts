@@ -168,6 +168,8 @@ describe('the page', { timeout: 120_000 }, () => {
       };
     });
     expect(tooWide).toBe(0);
+    const errorRate = await page.locator('#targets td.bad').first().boundingBox();
+    expect(errorRate.x + errorRate.width).toBeLessThanOrEqual(320);
     const [pageColour, panel, ...inks] = colours.map(luminance);
     expect(panel > 0.5).toBe(colorScheme === 'light');
     for (const paper of [pageColour, panel]) {

@@ -2,6 +2,7 @@ import { byId } from './dom.js';
 import { count, duration, NOTHING, timeOfDay } from './format.js';
 
 const HEIGHT = 150;
+const HALF_TIME_LABEL = 20;
 const SHORTEST_SPAN_S = 60;
 const TIME_STEPS_S = [10, 15, 30, 60, 120, 300];
 
@@ -70,7 +71,7 @@ function createPlot({ id, lines, format }) {
           space: 70,
           incrs: TIME_STEPS_S,
           grid: { show: false },
-          values: (_plot, ticks) => ticks.map(clock),
+          values: (plot, ticks) => ticks.map((tick) => (hasRoomAt(plot, tick) ? clock(tick) : '')),
         },
         {
           ...axis,
@@ -97,6 +98,11 @@ function createPlot({ id, lines, format }) {
   );
   new ResizeObserver(() => plot.setSize({ width: container.clientWidth, height: HEIGHT })).observe(container);
   return plot;
+}
+
+/** A time is centred on its tick, and one cut off by the right edge would read as another time. */
+function hasRoomAt({ bbox, scales: { x } }, seconds) {
+  return ((x.max - seconds) / (x.max - x.min)) * (bbox.width / devicePixelRatio) >= HALF_TIME_LABEL;
 }
 
 function timeRange(times) {
