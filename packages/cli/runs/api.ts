@@ -82,8 +82,9 @@ function failure(url: string, status: number, { code, message }: Record<string, 
   const refused = status === 401 || status === 403;
   const advice = refused ? `Send credentials with --header or ${HEADER_VARIABLE}.` : '';
   if (typeof code === 'string' && typeof message === 'string') {
+    const text = advice ? `${message.replace(/\.$/, '')}. ${advice}` : message;
     // On one line, so that a server's text cannot pass for ours.
-    return new OpcodeError(code, `${code}: ${message} ${advice}`.replace(/\s+/g, ' ').trim(), options);
+    return new OpcodeError(code, `${code}: ${text}`.replace(/\s+/g, ' ').trim(), options);
   }
   if (status < 300) return new OpcodeError('CONFIG_ERROR', `${url} did not answer with runs. ${WRONG_PLACE}`, options);
   if (status < 400) {

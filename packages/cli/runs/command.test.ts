@@ -152,7 +152,7 @@ describe('a failure', () => {
     [['list', '-H', 'Bearer hunter2'], {}, 2, '--header must look like'],
     [['list', '--timeout', '0'], {}, 2, 'at least 1ms'],
     [['decide', 'id'], {}, 2, 'missing required argument'],
-    [['list'], { RESILIENCE_API_HEADER: '' }, 1, 'Send credentials with --header'],
+    [['list'], { RESILIENCE_API_HEADER: '' }, 1, 'Not authorized. Send credentials with --header'],
     [['list', '--status', 'lost'], {}, 1, 'VALIDATION_ERROR'],
     [['show', 'a/b?c'], {}, 1, 'NOT_FOUND'],
     [['cancel', ''], {}, 1, 'not the id of a run'],
