@@ -151,6 +151,23 @@ describe('the page', { timeout: 120_000 }, () => {
     await shows('#connection', 'Live');
   });
 
+  it('labels an empty chart with steps that need no rounding', async () => {
+    const { page, shows, call } = await open();
+    await page.addInitScript(() => {
+      const { fillText } = CanvasRenderingContext2D.prototype;
+      globalThis.labels = [];
+      CanvasRenderingContext2D.prototype.fillText = function (text, ...place) {
+        globalThis.labels.push(text);
+        fillText.call(this, text, ...place);
+      };
+    });
+    await call('quiet');
+    await page.reload();
+    await shows('#targets', 'quiet');
+    await expect.poll(() => page.evaluate('labels'), { timeout: 20_000 }).toContain('0.5');
+    expect(await page.evaluate('labels')).not.toContain('0.3');
+  });
+
   it.each(['light', 'dark'])('fits a phone and has enough contrast in %s', async (colorScheme) => {
     const { page, shows, call, workflows } = await open({ colorScheme, viewport: { width: 320, height: 640 } });
     await call('k'.repeat(300), { failures: 3 });

@@ -5,6 +5,10 @@ const HEIGHT = 150;
 const HALF_TIME_LABEL = 20;
 const SHORTEST_SPAN_S = 60;
 const TIME_STEPS_S = [10, 15, 30, 60, 120, 300];
+/** uPlot's own include 0.25, which a label would round to 0.3. */
+const VALUE_STEPS = Array.from({ length: 13 }, (_, power) =>
+  [1, 2, 5].map((step) => (step * 10 ** power) / 100),
+).flat();
 
 const CHARTS = [
   { id: 'calls-chart', format: count, lines: [['calls', '--accent', (point) => point.callsPerSecond]] },
@@ -77,6 +81,7 @@ function createPlot({ id, lines, format }) {
           ...axis,
           size: 54,
           space: 28,
+          incrs: VALUE_STEPS,
           grid: { stroke: () => colour('--line'), width: 1 },
           values: (_plot, ticks) => ticks.map(format),
         },
