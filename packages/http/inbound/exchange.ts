@@ -7,6 +7,7 @@ import { Diversion } from './diversion.js';
 import type { Framework } from './framework.js';
 import type { Guard } from './guard.js';
 import type { HeldKey } from './held-key.js';
+import { closeWithConnection } from './pipelined.js';
 import { type Method, rerouteResponse, rerouteState } from './reroute.js';
 import { ShadowResponse } from './shadow-response.js';
 import type { Failure } from './stage.js';
@@ -66,6 +67,7 @@ export class Exchange {
 
     // However a response is written, it begins here.
     (response as { writeHead: Method }).writeHead = this.#writeHead.bind(this, response.writeHead as Method);
+    if (response.socket === null) closeWithConnection(response);
     if (response.destroyed) this.#closed();
     else response.on('close', () => this.#closed());
   }
