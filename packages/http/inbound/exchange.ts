@@ -122,7 +122,9 @@ export class Exchange {
   fence(context: AttemptContext): void {
     if (!this.#fenced) {
       const { response } = this;
-      const rule = { reads: () => this.#isFenced(), writes: () => this.#isFenced() || response.writableEnded };
+      // After a timeout's answer the diversion takes late writes, and among them is the result of a keyed retry.
+      const ended = (): boolean => !this.diverted && response.writableEnded;
+      const rule = { reads: () => this.#isFenced(), writes: () => this.#isFenced() || ended() };
       this.#fenced = new Set();
       rerouteResponse(response, new ShadowResponse(response), rule);
       rerouteState(this.framework.stateOf?.(this.subject), rule);
