@@ -1,43 +1,58 @@
 import { Readable } from 'node:stream';
-import createError from 'http-errors';
-import { describe, expect, test } from 'vitest';
-import { fail, gate, kits, serve, until } from './harness.js';
+import { describe, expect, test, vi } from 'vitest';
+import { gate, kits, serve, until } from './harness.js';
 
-const endings = [
-  ['sends', (io) => io.send('stored', 201), 201],
-  ['writes raw', (io) => io.raw().writeHead(202).end('stored'), 202],
-  ['streams', (io) => io.stream(Readable.from(['sto', 'red'])), 200],
-  ['throws', fail(createError(402, 'stored')), 402],
-];
+const ENDINGS = {
+  send: { status: 200, end: (io) => io.send({ ok: true }) },
+  raw: { status: 202, end: (io) => io.raw().writeHead(202).end('raw') },
+  stream: { status: 200, end: (io) => io.stream(Readable.from(['str', 'eam'])) },
+  throw: { status: 500, end: () => Promise.reject(new Error('broke')) },
+};
+const cases = ['timeout', 'hang-up'].flatMap((cut) =>
+  [true, false].flatMap((underMiddleware) => Object.keys(ENDINGS).map((ending) => ({ cut, underMiddleware, ending }))),
+);
 
-describe.each(kits)('$name', (kit) => {
-  describe.each(['times out', 'loses its client'])('a keyed request whose retry %s', (mishap) => {
-    test.each(endings)('stores what the retry then %s', async (_how, end, status) => {
-      const late = gate();
-      let runs = 0;
+describe.each(kits)('$name: a keyed request whose retry outlives its client', (kit) => {
+  test.each(cases)(
+    'stores that result, and nothing of the failed attempt ($cut, $ending, middleware: $underMiddleware)',
+    async ({ cut, underMiddleware, ending }) => {
+      const [cutOff, strayWritten] = [gate(), gate()];
+      let attempts = 0;
       const work = async (io) => {
-        if (++runs === 1) throw new Error('broke');
-        await late;
-        io.set('Content-Type', 'text/plain');
-        end(io);
+        if (++attempts === 2) return strayWritten.then(() => ENDINGS[ending].end(io));
+        void cutOff.then(() => {
+          io.set('X-Stray', 'yes');
+          io.send('stray', 418);
+          strayWritten.open();
+        });
+        throw new Error('early');
       };
-      const policy = { timeout: mishap === 'times out' ? 200 : '1m', retry: { delay: 1 }, idempotency: {} };
-      const { client, open } = await serve(kit, { policies: { p: policy } }, (app, { resilient }) => {
-        app.put('/', resilient(work, 'p'));
+      const timeout = cut === 'timeout' && '1m';
+      const policy = { timeout, retry: { maxAttempts: 2, backoff: 'none' }, idempotency: {} };
+      const { client, open } = await serve(kit, { policies: { p: policy }, routes: { '/a': 'p' } }, (app, tools) => {
+        if (underMiddleware) app.use(tools.middleware());
+        app.put('/a', tools.resilient(work));
       });
-      const send = () => client.put('/').set('Idempotency-Key', 'k');
-      if (mishap === 'times out') await send().expect(504);
-      else {
-        const hangUp = await open('PUT', '/', { 'Idempotency-Key': 'k' });
-        await until(() => runs === 2);
+      const headers = { 'Idempotency-Key': 'k' };
+      const put = async () => client.put('/a').set(headers);
+
+      if (cut === 'timeout') {
+        vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
+        const first = put();
+        await until(() => attempts === 2);
+        vi.advanceTimersByTime(60_000);
+        expect((await first.finally(() => vi.useRealTimers())).status).toBe(504);
+      } else {
+        const hangUp = await open('PUT', '/a', headers);
+        await until(() => attempts === 2);
         await hangUp();
       }
-      late.open();
-      await until(async () => (await send()).status !== 409);
-      await send()
-        .expect('Idempotent-Replayed', 'true')
-        .expect(status, /stored/);
-      expect(runs).toBe(2);
-    });
-  });
+      cutOff.open();
+
+      await until(async () => (await put()).status !== 409);
+      const replay = await put();
+      expect(replay.headers['idempotent-replayed']).toBe('true');
+      expect([replay.status, replay.headers['x-stray'], attempts]).toEqual([ENDINGS[ending].status, undefined, 2]);
+    },
+  );
 });

@@ -121,13 +121,8 @@ export class Exchange {
   /** Drops whatever a failed attempt still writes. */
   fence(context: AttemptContext): void {
     if (!this.#fenced) {
-      const { response } = this;
-      // After a timeout's answer the diversion takes late writes, and among them is the result of a keyed retry.
-      const ended = (): boolean => !this.diverted && response.writableEnded;
-      const rule = { reads: () => this.#isFenced(), writes: () => this.#isFenced() || ended() };
       this.#fenced = new Set();
-      rerouteResponse(response, new ShadowResponse(response), rule);
-      rerouteState(this.framework.stateOf?.(this.subject), rule);
+      this.#raiseFence();
     }
     this.#fenced.add(context);
   }
@@ -170,6 +165,15 @@ export class Exchange {
   handlerEnded(): void {
     this.#grace?.cancel();
     for (const guard of this.guards) guard.releasePermit();
+  }
+
+  #raiseFence(): void {
+    const { response } = this;
+    // After a timeout the real response has ended, but what the handler writes is still its key's result.
+    const isOver = (): boolean => !this.diverted && response.writableEnded;
+    const rule = { reads: () => this.#isFenced(), writes: () => this.#isFenced() || isOver() };
+    rerouteResponse(response, new ShadowResponse(response), rule);
+    rerouteState(this.framework.stateOf?.(this.subject), rule);
   }
 
   #isFenced(): boolean {
@@ -224,6 +228,8 @@ export class Exchange {
       destroyed: () => this.dropped(),
     });
     rerouteState(this.framework.stateOf?.(this.subject), this.#diversion);
+    // Again, over the diversion, or a failed attempt could set the status and headers that are stored.
+    if (this.#fenced && this.key) this.#raiseFence();
     this.key?.outlivesClient();
   }
 
