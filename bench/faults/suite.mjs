@@ -32,7 +32,8 @@ const scenarioFor = (outageMs) => ({
 
 function range(results, key, format) {
   const values = pluck(results, key);
-  const ends = values.length > 1 ? ` (${format(Math.min(...values))} to ${format(Math.max(...values))})` : '';
+  const [lowest, highest] = [format(Math.min(...values)), format(Math.max(...values))];
+  const ends = lowest === highest ? '' : ` (${lowest} to ${highest})`;
   return format(median(values)) + ends;
 }
 
