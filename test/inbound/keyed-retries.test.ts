@@ -1,12 +1,14 @@
 import { Readable } from 'node:stream';
+import createError from 'http-errors';
 import { describe, expect, test, vi } from 'vitest';
-import { gate, kits, serve, until } from './harness.js';
+import { fail, gate, kits, serve, until } from './harness.js';
 
 const ENDINGS = {
-  send: { status: 200, end: (io) => io.send({ ok: true }) },
-  raw: { status: 202, end: (io) => io.raw().writeHead(202).end('raw') },
-  stream: { status: 200, end: (io) => io.stream(Readable.from(['str', 'eam'])) },
-  throw: { status: 500, end: () => Promise.reject(new Error('broke')) },
+  send: { status: 201, end: (io) => io.send('stored', 201) },
+  raw: { status: 202, end: (io) => io.raw().writeHead(202).end('stored') },
+  stream: { status: 200, end: (io) => io.stream(Readable.from(['sto', 'red'])) },
+  refuse: { status: 402, end: fail(createError(402, 'stored')) },
+  throw: { status: 500, text: 'EXECUTION_ERROR', end: fail() },
 };
 const cases = ['timeout', 'hang-up'].flatMap((cut) =>
   [true, false].flatMap((underMiddleware) => Object.keys(ENDINGS).map((ending) => ({ cut, underMiddleware, ending }))),
@@ -17,9 +19,14 @@ describe.each(kits)('$name: a keyed request whose retry outlives its client', (k
     'stores that result, and nothing of the failed attempt ($cut, $ending, middleware: $underMiddleware)',
     async ({ cut, underMiddleware, ending }) => {
       const [cutOff, strayWritten] = [gate(), gate()];
+      const { status, text = 'stored', end } = ENDINGS[ending];
       let attempts = 0;
       const work = async (io) => {
-        if (++attempts === 2) return strayWritten.then(() => ENDINGS[ending].end(io));
+        if (++attempts === 2) {
+          await strayWritten;
+          io.set('Content-Type', 'text/plain');
+          return end(io);
+        }
         void cutOff.then(() => {
           io.set('X-Stray', 'yes');
           io.send('stray', 418);
@@ -52,7 +59,8 @@ describe.each(kits)('$name: a keyed request whose retry outlives its client', (k
       await until(async () => (await put()).status !== 409);
       const replay = await put();
       expect(replay.headers['idempotent-replayed']).toBe('true');
-      expect([replay.status, replay.headers['x-stray'], attempts]).toEqual([ENDINGS[ending].status, undefined, 2]);
+      expect([replay.status, replay.headers['x-stray'], attempts]).toEqual([status, undefined, 2]);
+      expect(replay.text).toContain(text);
     },
   );
 });
