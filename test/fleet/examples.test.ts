@@ -2,7 +2,6 @@ import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { expect, test, vi } from 'vitest';
-import { runCli } from '../../packages/cli/testing/run-cli.js';
 import { redisForThisTest } from '../support/redis-store.js';
 
 vi.setConfig({ testTimeout: 90_000 });
@@ -12,11 +11,6 @@ async function linesOf(example, ...args) {
   const { stdout } = await promisify(execFile)(process.execPath, [main, ...args], { timeout: 80_000 });
   return stdout.trimEnd().split('\n');
 }
-
-test.each(['chain', 'payment'])('the config of the %s example has no warning', async (example) => {
-  const file = fileURLToPath(new URL(`../../examples/${example}/resilience.yaml`, import.meta.url));
-  expect(await runCli(['check', '--strict', file])).toMatchObject({ status: 0 });
-});
 
 test('in a chain of three services a dead last hop gets 3 requests, not 27', async () => {
   expect(await linesOf('chain')).toEqual([

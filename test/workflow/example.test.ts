@@ -31,9 +31,3 @@ test('a process exits by itself beside a run that waits without a deadline, but 
     console.log(status, loaded.filter((file) => /dbos|[/]pg[/]/.test(file)).length);`;
   expect((await runNode(['--input-type=module', '-e', script], { timeout: 100_000 })).stdout).toBe('waiting 0\n');
 }, 120_000);
-
-test("the example's config has no warnings", async () => {
-  const { stdout } = await runNode(['dist/cli.mjs', 'check', '--strict', 'examples/checkout/resilience.yaml']);
-  expect(stdout).toContain('valid');
-  expect(stdout).not.toContain('warning [');
-});

@@ -60,6 +60,13 @@ test.each(['policies:\n  auth: { timeout: 5 }', 'routes: { "POST /token": nope }
   },
 );
 
+test.each(['chain', 'checkout', 'payment'])('the config of the %s example has no warning', async (example) => {
+  const { status, stdout } = await runCli(['check', '--strict', `examples/${example}/resilience.yaml`]);
+  expect(status).toBe(0);
+  expect(stdout).toContain('valid');
+  expect(stdout).not.toContain('warning [');
+});
+
 test('a missing or empty file is an error, in JSON too', async () => {
   const missing = await runCli(['check', 'absent.yaml', '--json']);
   expect(missing.status).toBe(1);
