@@ -33,5 +33,7 @@ export type * from './runtime.js';
 export * from './state/digest.js';
 export * from './state/process-wide.js';
 export * from './state/queue.js';
+export type { StoreSettings } from './store/config.js';
+export type * from './store/rate-counter.js';
 export type * from './store/store.js';
 export * from './time/clock.js';

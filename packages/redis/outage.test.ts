@@ -34,7 +34,7 @@ describe.each([
       await Promise.all(
         [
           store.idempotency.claim(`key ${round}`, 'owner', 'record', HOUR),
-          store.rateCounter('api', 1, HOUR).take('key'),
+          store.rateCounter({ name: 'api', limit: 1, perMs: HOUR }).take('key'),
           store.breakers.claimProbe({ ...id, target: 'other' }, HOUR),
         ].map((command) => expect(command).rejects.toMatchObject(STORE_ERROR)),
       );
@@ -150,7 +150,7 @@ test("nothing piles up in a user's client while Redis hangs", async () => {
   const store = openStore(client, { timeoutMs: 100 });
   await store.ready();
   redis.pause();
-  const counter = store.rateCounter('api', 1, HOUR);
+  const counter = store.rateCounter({ name: 'api', limit: 1, perMs: HOUR });
   for (let n = 0; n < 50; n++) {
     await expect(counter.take('key')).rejects.toMatchObject(STORE_ERROR);
     await new Promise((resolve) => setTimeout(resolve, 20));

@@ -82,12 +82,12 @@ describe.each([
 
   test('processes share a rate limit, for each name and key', async () => {
     const stores = pair();
-    const counters = stores.map((store) => store.rateCounter('api', 5, MINUTE));
+    const counters = stores.map((store) => store.rateCounter({ name: 'api', limit: 5, perMs: MINUTE }));
     const waits = await Promise.all(Array.from({ length: 20 }, (_, n) => counters[n % 2].take('ann')));
     expect(waits.filter((waitMs) => waitMs === 0)).toHaveLength(5);
     expect(Math.max(...waits)).toBeLessThanOrEqual(MINUTE);
     expect(await counters[0].take('bob')).toBe(0);
-    expect(await stores[0].rateCounter('other', 5, MINUTE).take('ann')).toBe(0);
+    expect(await stores[0].rateCounter({ name: 'other', limit: 5, perMs: MINUTE }).take('ann')).toBe(0);
   });
 
   test('a breaker is heard by others, and by a later process, but not by its own', async () => {
@@ -125,7 +125,7 @@ describe.each([
 
 describe('rate limits', () => {
   test.each([250, 1500])('have a window of exactly %d ms', async (perMs) => {
-    const counter = openStore(redis.url).rateCounter('api', 1, perMs);
+    const counter = openStore(redis.url).rateCounter({ name: 'api', limit: 1, perMs: perMs });
     // A stall can only shorten a wait, so it asks until one is nearly a whole window.
     const waits = await eventually(async () => {
       const waits = await Promise.all([counter.take('key'), counter.take('key')]);
@@ -217,7 +217,7 @@ test("every key expires, has the format's version, and holds no caller's name", 
   const store = openStore(redis.url);
   await store.idempotency.claim('running', 'a', '', MINUTE);
   await store.idempotency.complete('done', 'a', '', MINUTE);
-  await store.rateCounter('api', 1, MINUTE).take('secret-api-key');
+  await store.rateCounter({ name: 'api', limit: 1, perMs: MINUTE }).take('secret-api-key');
   store.breakers.publish(id, open(0));
   await store.breakers.claimProbe(id, MINUTE);
   const keys = await redis.call('keys', `${store.prefix}:v1:*`);
@@ -237,7 +237,7 @@ test("a user's client is left as it was", async () => {
   const before = describeClient();
   const store = openStore(client);
   await store.listen();
-  await store.rateCounter('api', 1, MINUTE).take('key');
+  await store.rateCounter({ name: 'api', limit: 1, perMs: MINUTE }).take('key');
   await store.close();
   expect(describeClient()).toEqual(before);
   expect(await client.ping()).toBe('PONG');

@@ -53,7 +53,7 @@ export function redisStore(urlOrClient: string | Redis | Cluster, options: Redis
       return {
         idempotency: redisIdempotency(commands, keys),
         breakers,
-        rateCounter: (name, limit, perMs) => redisRateCounter(commands, keys, { name, limit, perMs }),
+        rateCounter: (rule) => redisRateCounter(commands, keys, rule),
         close() {
           breakers.close();
           return commands.close();

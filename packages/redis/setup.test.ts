@@ -67,7 +67,7 @@ test('the ACL in the docs is enough, and one without channels is warned of', asy
   const store = connect();
   store.breakers.publish({ policy: 'p', target: 't' }, { state: 'open', remainingMs: 0, forced: false });
   expect(await store.breakers.claimProbe({ policy: 'p', target: 't' }, 1000)).toBe(true);
-  expect(await store.rateCounter('api', 1, 1000).take('key')).toBe(0);
+  expect(await store.rateCounter({ name: 'api', limit: 1, perMs: 1000 }).take('key')).toBe(0);
   await eventually(() => expect(deaf.heard).not.toEqual([]));
   expect([...store.warnings, ...store.health, ...deaf.health]).toEqual([]);
 });

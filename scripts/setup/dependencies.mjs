@@ -1,4 +1,4 @@
-import { existsSync, lstatSync, readFileSync } from 'node:fs';
+import { existsSync, lstatSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { run } from './commands.mjs';
 
@@ -21,6 +21,13 @@ export function installDependencies(root) {
   // Without scripts, so that `prepare` does not build a second time.
   const flags = ['--include=dev', '--include=optional', '--ignore-scripts', '--no-audit', '--no-fund'];
   run('npm', ['ci', ...flags, '--prefer-offline', '--loglevel=error'], { cwd: root });
+}
+
+/** The folders of tests that need large packages. Each lists its own, so that only a test run fetches them. */
+export function testPackagesIn(root) {
+  return readdirSync(join(root, 'test'))
+    .map((name) => join(root, 'test', name))
+    .filter((folder) => existsSync(join(folder, 'package-lock.json')));
 }
 
 function packagesIn(lockFile) {

@@ -132,7 +132,7 @@ export function isCancellation(error: OpcodeError): boolean {
 }
 
 /** Whether a repeat could succeed, whatever a policy has decided since. */
-export function isPassing(error: OpcodeError): boolean {
+export function isTransient(error: OpcodeError): boolean {
   const category = factsOf(error).lastCategory ?? error.category;
   return (category === 'transient' || category === 'ambiguous') && !isCancellation(error);
 }

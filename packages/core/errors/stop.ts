@@ -1,4 +1,12 @@
-import { amendError, createError, type ErrorFacts, factsOf, isPassing, originalOf, type StopReason } from './facts.js';
+import {
+  amendError,
+  createError,
+  type ErrorFacts,
+  factsOf,
+  isTransient,
+  originalOf,
+  type StopReason,
+} from './facts.js';
 import type { OpcodeError } from './opcode-error.js';
 
 const OUTER_OPT_IN = 'An outer policy repeats it only with retry_on: [RETRY_EXHAUSTED].';
@@ -25,7 +33,7 @@ export function markStopped(error: OpcodeError, reason: StopReason, reported = f
 
 /** An error that follows from one that was given up on must not be retried either, whatever it calls itself. */
 export function inheritStop(error: OpcodeError, { stopped, reported }: ErrorFacts = {}): OpcodeError {
-  return stopped && isPassing(error) && !factsOf(error).stopped ? markStopped(error, stopped, reported) : error;
+  return stopped && isTransient(error) && !factsOf(error).stopped ? markStopped(error, stopped, reported) : error;
 }
 
 export function exhaustedError(last: OpcodeError, attempts: number, reason: StopReason): OpcodeError {

@@ -1,6 +1,6 @@
-import type { StoreSettings } from '../config/resolved.js';
 import type { EventBus } from '../events/event-bus.js';
 import { requireLazily } from '../lazy-require.js';
+import type { StoreSettings } from '../store/config.js';
 import type { SharedStore, StoreProvider } from '../store/store.js';
 
 interface RedisEntry {

@@ -171,7 +171,7 @@ export class Attempt implements AttemptHandle, Alarm {
     return now;
   }
 
-  ring(): void {
+  fire(): void {
     this.call.inScope(() => attemptIsDue(this));
   }
 
@@ -222,7 +222,7 @@ export class Attempt implements AttemptHandle, Alarm {
   #resumeNow(): boolean {
     if (this.settled) return false;
     this.startedAt = this.call.timeline.now();
-    this.call.total?.ringIfDue(this.startedAt);
+    this.call.total?.fireIfDue(this.startedAt);
     return !this.settled;
   }
 

@@ -141,7 +141,7 @@ export class Call implements CallHandle {
 
   /** Starts an attempt, and returns it if it passed every gate at once. */
   nextAttempt(now: number = this.timeline.now()): Attempt | undefined {
-    this.total?.ringIfDue(now);
+    this.total?.fireIfDue(now);
     if (this.concluded) return undefined;
     const attempt = new Attempt(this, ++this.attemptCount, now);
     attempt.sibling = this.#running;

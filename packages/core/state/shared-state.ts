@@ -93,7 +93,7 @@ export class SharedState {
   #breakerGate(policy: ResolvedPolicy): BreakerGate | undefined {
     const { circuitBreaker: settings, name } = policy;
     if (!settings) return undefined;
-    if (settings.shared && this.#store) this.#fleet ??= new Fleet(this.#store.breakers);
+    if (settings.shared && this.#store?.breakers) this.#fleet ??= new Fleet(this.#store.breakers);
     const fleet = settings.shared ? this.#fleet : undefined;
     const id = stateId(policy, 'circuitBreaker');
     const create = (target: string): Breaker =>
@@ -109,7 +109,7 @@ export class SharedState {
     const id = stateId(policy, 'rateLimit');
     const limiter =
       this.#rateLimiters.get(id) ??
-      new RateLimiter(settings, this.#store?.rateCounter(name, settings.limit, settings.perMs));
+      new RateLimiter(settings, this.#store?.rateCounter?.({ name, limit: settings.limit, perMs: settings.perMs }));
     this.#rateLimiters.set(id, limiter);
     return limiter;
   }

@@ -1,4 +1,5 @@
 import type { OpcodeError } from '../errors/opcode-error.js';
+import type { RateCounter, RateRule } from './rate-counter.js';
 
 /** Keys are digests, and records are opaque text that carries its own format version. */
 export interface IdempotencyStore {
@@ -13,11 +14,6 @@ export interface IdempotencyStore {
   complete(key: string, owner: string, record: string, ttlMs: number): Promise<boolean>;
   /** Frees the key, if `owner` still holds its lease. */
   release(key: string, owner: string): Promise<void>;
-}
-
-export interface RateCounter {
-  /** Takes one place in the key's current window: 0 if there was one, else the milliseconds until the next window. */
-  take(key: string): Promise<number>;
 }
 
 export interface BreakerId {
@@ -41,12 +37,15 @@ export interface BreakerChannel {
   subscribe(listener: (id: BreakerId, state: SharedBreakerState) => void): Promise<void>;
 }
 
-/** State that many processes share. Every promise settles promptly, also when the store hangs. */
+/**
+ * State that many processes share. A store offers any of the three capabilities, and what no store offers stays in
+ * memory. Every promise settles promptly, also when the store hangs.
+ */
 export interface SharedStore {
-  readonly idempotency: IdempotencyStore;
-  readonly breakers: BreakerChannel;
-  /** Its `take` rejects while the store is down, and the caller counts locally. */
-  rateCounter(name: string, limit: number, perMs: number): RateCounter;
+  readonly idempotency?: IdempotencyStore;
+  readonly breakers?: BreakerChannel;
+  /** The counter's `take` rejects while the store is down, and the caller then counts locally. */
+  readonly rateCounter?: (rule: RateRule) => RateCounter;
   close(): Promise<void>;
 }
 

@@ -1,11 +1,11 @@
 /** Something that waits for a moment. It carries its own place in the heap, so that waiting allocates nothing. */
 export interface Alarm {
   dueAt: number;
-  /** Breaks ties: alarms that are due together ring in the order in which they were set. */
+  /** Breaks ties: alarms that are due together fire in the order in which they were set. */
   order: number;
   /** -1 while it is not waiting. */
   position: number;
-  ring(): void;
+  fire(): void;
 }
 
 const isBefore = (a: Alarm, b: Alarm): boolean => a.dueAt < b.dueAt || (a.dueAt === b.dueAt && a.order < b.order);

@@ -36,7 +36,7 @@ export interface Timer {
  */
 export function after(delayMs: number, callback: () => void): Timer {
   const line = timeline();
-  const alarm: Alarm = { dueAt: 0, order: 0, position: -1, ring: callback };
+  const alarm: Alarm = { dueAt: 0, order: 0, position: -1, fire: callback };
   line.add(alarm, line.now() + delayMs);
   return { cancel: () => line.remove(alarm) };
 }

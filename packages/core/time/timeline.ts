@@ -22,7 +22,7 @@ export class Timeline {
   readonly #clockIsFake = globalThis.performance !== realPerformance;
   readonly #createdAt = realPerformance.now();
   /** The timer is set once, after the last alarm that is due. */
-  #ringing = false;
+  #firing = false;
   #offset = 0;
   #lastFakeReading = 0;
   #timer: NodeJS.Timeout | undefined;
@@ -50,7 +50,7 @@ export class Timeline {
     if (alarm.position >= 0) this.#alarms.remove(alarm);
     alarm.dueAt = dueAt;
     this.#alarms.add(alarm);
-    if (this.#ringing) return;
+    if (this.#firing) return;
     if (dueAt < this.#timerDueAt) this.#setTimer(dueAt);
     else if (this.#keepsIdleTimer) this.#timer?.ref?.();
     else if (this.#timerDueAt > this.now()) this.#setTimer(this.#timerDueAt);
@@ -71,7 +71,7 @@ export class Timeline {
     const delay = Math.min(Math.max(Math.ceil(dueAt - now - 1e-6), 0), Timeline.LONGEST_TIMER_MS);
     this.#timerDueAt = Math.min(dueAt, now + Timeline.LONGEST_TIMER_MS);
     const set = this.setTimeout;
-    this.#timer = set(this.#ringDueAlarms, delay);
+    this.#timer = set(this.#fireDueAlarms, delay);
   }
 
   #clearTimer(): void {
@@ -81,21 +81,21 @@ export class Timeline {
     this.#timerDueAt = Number.POSITIVE_INFINITY;
   }
 
-  readonly #ringDueAlarms = (): void => {
+  readonly #fireDueAlarms = (): void => {
     const early = this.#timerDueAt - this.now();
     // Only fake timers that leave `performance` alone fire this early; follow them.
     if (early > TIMER_SLACK_MS) this.#offset += early;
     const reached = Math.max(this.now(), this.#timerDueAt);
     this.#timer = undefined;
     this.#timerDueAt = Number.POSITIVE_INFINITY;
-    this.#ringing = true;
+    this.#firing = true;
     try {
       for (let alarm = this.#alarms.soonest; alarm && alarm.dueAt <= reached; alarm = this.#alarms.soonest) {
         this.#alarms.remove(alarm);
-        alarm.ring();
+        alarm.fire();
       }
     } finally {
-      this.#ringing = false;
+      this.#firing = false;
       const next = this.#alarms.soonest;
       if (next) this.#setTimer(next.dueAt);
       else this.#clearTimer();

@@ -1,5 +1,6 @@
+import { resolveStore } from '../../store/config.js';
 import { placeOf, setPlace } from '../read/places.js';
-import type { AlertSettings, Binding, ResolvedConfig, StoreSettings } from '../resolved.js';
+import type { AlertSettings, Binding, ResolvedConfig } from '../resolved.js';
 import type { WrittenConfig } from '../schema/document.js';
 import { readMethodKey, readRouteKey, readUpstreamKey } from '../values/bindings.js';
 import { Refusal } from '../values/refusal.js';
@@ -31,16 +32,6 @@ function resolveBindings<Target extends object>(
     if (resolver.base(policy, place) && !(target instanceof Refusal)) bindings.push({ pattern, policy, ...target });
   }
   return freeze(bindings);
-}
-
-function resolveStore({ retention, lease, ...store }: WrittenConfig['store'] = {}): StoreSettings {
-  // Not frozen deeply: a Redis client stays as it is.
-  return Object.freeze({
-    prefix: 'opcode-resilience',
-    ...store,
-    retentionMs: retention ?? 30 * 86_400_000,
-    leaseMs: lease ?? 20_000,
-  });
 }
 
 function resolveAlerts(written: WrittenConfig['alerts']): AlertSettings | undefined {

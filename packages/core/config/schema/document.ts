@@ -1,32 +1,11 @@
-import * as v from 'valibot';
+import { retention, store } from '../../store/config.js';
 import { toNumber } from '../values/number.js';
 import { workflow } from '../workflows/schema.js';
 import { errorRule } from './errors.js';
 import { policy, switchEntries } from './policy.js';
 import { enabled } from './retry.js';
 import { duration, rate, scalar, text, wholeNumber } from './scalars.js';
-import { about, alias, list, named, type OutputOf, orFalse, type Setting, section, switchable } from './shapes.js';
-
-const url = (pattern: RegExp, message: string): v.GenericSchema<string> =>
-  v.pipe(v.string(message), v.trim(), v.regex(pattern, message));
-
-const NOT_REDIS = 'is not a redis:// or rediss:// URL, or an ioredis client';
-const redisClient = v.custom<object>((value) => typeof (value as { eval?: unknown } | null)?.eval === 'function');
-const redis: Setting<string | object> = {
-  ...v.lazy((value) => (v.is(redisClient, value) ? redisClient : url(/^(?:rediss?:\/\/|\/)./i, NOT_REDIS))),
-  role: 'secret',
-};
-const postgres: Setting<string> = { ...url(/^postgres(?:ql)?:\/\/./i, 'is not a postgres:// URL'), role: 'secret' };
-
-const retention = duration({ long: true });
-
-const store = section({
-  redis: about('Shares idempotency records, rate limits and breakers between processes.', redis),
-  postgres: about('Makes workflow runs durable.', postgres),
-  prefix: about('Begins every stored key. Default opcode-resilience.', text),
-  retention: about('How long an ended workflow run is kept. Default 30 days.', retention),
-  lease: about('How soon the workflow runs of a dead worker are taken over. Default 20s.', duration({ leastMs: 1000 })),
-});
+import { about, alias, list, named, type OutputOf, orFalse, section, switchable } from './shapes.js';
 
 const alerts = section({
   enabled,

@@ -1,5 +1,5 @@
 import type { CircuitBreakerSettings } from '../../config/resolved.js';
-import { createError, type ErrorFacts, factsOf, isPassing, originalOf } from '../../errors/facts.js';
+import { createError, type ErrorFacts, factsOf, isTransient, originalOf } from '../../errors/facts.js';
 import type { OpcodeError } from '../../errors/opcode-error.js';
 import type { Attempt } from '../../pipeline/attempt.js';
 import type { Call } from '../../pipeline/call.js';
@@ -18,7 +18,7 @@ export function verdictOn(error: OpcodeError): Verdict {
   const { rejection, callerDeadline, inherited } = factsOf(error);
   // A server that is still working on our first request is healthy.
   if (error.code === 'IDEMPOTENCY_IN_PROGRESS') return 'neutral';
-  return isPassing(error) && !rejection && !callerDeadline && !inherited ? 'failure' : 'neutral';
+  return isTransient(error) && !rejection && !callerDeadline && !inherited ? 'failure' : 'neutral';
 }
 
 /** Lets an attempt through while its breaker is closed, or as the probe. */

@@ -1,4 +1,4 @@
-import { amendError, factsOf, isCancellation, isPassing } from '../../errors/facts.js';
+import { amendError, factsOf, isCancellation, isTransient } from '../../errors/facts.js';
 import { mapError } from '../../errors/mapping.js';
 import { matchesError } from '../../errors/matcher.js';
 import type { OpcodeError } from '../../errors/opcode-error.js';
@@ -49,7 +49,7 @@ function applies(call: Call, error: OpcodeError): boolean {
   if (call.committed || hidden || isCancellation(error)) return false;
   const on = call.parts.policy.fallback?.on;
   if (on) return matchesError(on, error);
-  return !involvesWrite(call) && (isPassing(error) || error.code === 'CIRCUIT_OPEN');
+  return !involvesWrite(call) && (isTransient(error) || error.code === 'CIRCUIT_OPEN');
 }
 
 function find(call: Call, error: OpcodeError): Found | undefined {

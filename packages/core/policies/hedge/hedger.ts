@@ -1,5 +1,5 @@
 import type { HedgeSettings, ResolvedPolicy, RetrySettings } from '../../config/resolved.js';
-import { factsOf, isPassing, retryAfterOf } from '../../errors/facts.js';
+import { factsOf, isTransient, retryAfterOf } from '../../errors/facts.js';
 import type { OpcodeError } from '../../errors/opcode-error.js';
 import type { Call } from '../../pipeline/call.js';
 import { after, type Timer } from '../../time/clock.js';
@@ -42,7 +42,7 @@ export class Hedger {
   outlasts(error: OpcodeError): boolean {
     const { rejection, serverRefused } = factsOf(error);
     if (rejection || serverRefused || retryAfterOf(error) !== undefined) this.stop();
-    return rejection === true || isPassing(error);
+    return rejection === true || isTransient(error);
   }
 
   stop(): void {

@@ -51,7 +51,7 @@ export class MemoryIdempotencyStore implements IdempotencyStore {
 
   #find(key: string): Entry | undefined {
     const time = now();
-    for (let next = this.#expiries.soonest; next && next.dueAt <= time; next = this.#expiries.soonest) next.ring();
+    for (let next = this.#expiries.soonest; next && next.dueAt <= time; next = this.#expiries.soonest) next.fire();
     return this.#entries.get(key);
   }
 
@@ -62,7 +62,7 @@ export class MemoryIdempotencyStore implements IdempotencyStore {
       dueAt: now() + keepMs,
       order: 0,
       position: -1,
-      ring: () => this.#delete(key),
+      fire: () => this.#delete(key),
     };
     this.#entries.set(key, entry);
     this.#expiries.add(entry);

@@ -2,7 +2,7 @@ import type { LRUCache } from 'lru-cache';
 import type { RateLimiterMemory, RateLimiterRes } from 'rate-limiter-flexible';
 import { requireLazily } from '../../lazy-require.js';
 import { MAX_TARGETS } from '../../state/state-table.js';
-import type { RateCounter } from '../../store/store.js';
+import type { RateCounter } from '../../store/rate-counter.js';
 
 /** Fixed windows in this process, for the 10,000 most recent keys. */
 export class MemoryRateCounter implements RateCounter {

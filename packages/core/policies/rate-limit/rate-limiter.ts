@@ -7,7 +7,7 @@ import type { Attempt } from '../../pipeline/attempt.js';
 import { type Gate, stateKey } from '../../pipeline/parts.js';
 import { digest } from '../../state/digest.js';
 import { Queue } from '../../state/queue.js';
-import type { RateCounter } from '../../store/store.js';
+import type { RateCounter } from '../../store/rate-counter.js';
 import { after, now, type Timer } from '../../time/clock.js';
 import { MemoryRateCounter } from './memory-counter.js';
 

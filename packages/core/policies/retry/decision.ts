@@ -1,5 +1,5 @@
 import type { RetrySettings } from '../../config/resolved.js';
-import { factsOf, isPassing, retryAfterOf, type StopReason } from '../../errors/facts.js';
+import { factsOf, isTransient, retryAfterOf, type StopReason } from '../../errors/facts.js';
 import type { OpcodeError } from '../../errors/opcode-error.js';
 import { exhaustedError, markStopped } from '../../errors/stop.js';
 import type { Attempt } from '../../pipeline/attempt.js';
@@ -45,7 +45,7 @@ export function spendBudget(call: Call, purpose: 'retry' | 'hedge', now: number)
 
 /** Even a policy that never retries must warn the policies around it off an error that is unsafe to repeat. */
 export function finalError(call: Call, error: OpcodeError): OpcodeError {
-  if (!isPassing(error)) return error;
+  if (!isTransient(error)) return error;
   const { stopped, reported } = factsOf(error);
   const reason = stopped ?? reasonToGiveUp(call, error);
   if (reason === undefined || reported) return error;

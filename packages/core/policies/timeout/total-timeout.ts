@@ -27,11 +27,11 @@ export class TotalTimeout implements Alarm {
   }
 
   /** For work that is about to start: on a busy event loop, the timer is late. */
-  ringIfDue(now: number): void {
-    if (now >= this.dueAt && !this.#call.concluded) this.ring();
+  fireIfDue(now: number): void {
+    if (now >= this.dueAt && !this.#call.concluded) this.fire();
   }
 
-  ring(): void {
+  fire(): void {
     const call = this.#call;
     call.inScope(() => {
       const kind = this.isCallersDeadline ? 'deadline' : 'total';
