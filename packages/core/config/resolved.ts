@@ -8,7 +8,7 @@ import type { ResolvedWorkflow } from './workflows/resolved.js';
 
 export type * from './resolved-policy.js';
 
-/** One line of `routes`, `upstreams` or `methods`. */
+/** One line of `routes`, `upstreams`, `methods` or `activities`. */
 export interface Binding {
   /** The key as written. A variable that is set stays `${NAME}`: this is shown and logged, and it may hold a secret. */
   readonly pattern: string;
@@ -52,6 +52,8 @@ export interface ResolvedConfig {
   readonly upstreams: readonly UpstreamBinding[];
   /** From `Class.method` to a policy's name. */
   readonly methods: ReadonlyMap<string, string>;
+  /** From the name of a Temporal activity, or `*` for every other, to a policy's name. */
+  readonly activities: ReadonlyMap<string, string>;
   readonly workflows: ReadonlyMap<string, ResolvedWorkflow>;
   readonly store: StoreSettings;
   /** Absent with `alerts: false`. */

@@ -11,6 +11,7 @@ export interface DescribedConfig {
   readonly routes: Record<string, string>;
   readonly upstreams: Record<string, string>;
   readonly methods: Record<string, string>;
+  readonly activities: Record<string, string>;
   readonly workflows: Record<string, Json & { readonly steps: readonly Json[] }>;
   readonly store: Json;
   readonly alerts: Json | false;
@@ -43,6 +44,7 @@ export function describeConfig(config: ResolvedConfig): DescribedConfig {
     routes: byPattern(config.routes),
     upstreams: byPattern(config.upstreams),
     methods: Object.fromEntries(config.methods),
+    activities: Object.fromEntries(config.activities),
     workflows: Object.fromEntries(workflows),
     store: masked(['store'], describeSection({ ...(redis && { redis: HIDDEN }), ...store })),
     alerts: config.alerts ? masked(['alerts'], describeSection(config.alerts)) : false,

@@ -2,6 +2,7 @@ import { resolveStore } from '../../store/config.js';
 import { placeOf, setPlace } from '../read/places.js';
 import type { AlertSettings, Binding, ResolvedConfig } from '../resolved.js';
 import type { WrittenConfig } from '../schema/document.js';
+import { readActivityKey } from '../values/activity-key.js';
 import { readMethodKey, readRouteKey, readUpstreamKey } from '../values/bindings.js';
 import { Refusal } from '../values/refusal.js';
 import { resolveWorkflows } from '../workflows/resolve-workflows.js';
@@ -34,6 +35,9 @@ function resolveBindings<Target extends object>(
   return freeze(bindings);
 }
 
+const byName = (bindings: readonly (Binding & { name: string })[]): ReadonlyMap<string, string> =>
+  new Map(bindings.map(({ name, policy }) => [name, policy]));
+
 function resolveAlerts(written: WrittenConfig['alerts']): AlertSettings | undefined {
   const alerts = ifOn(written ?? {});
   if (!alerts) return undefined;
@@ -51,14 +55,14 @@ function resolveAlerts(written: WrittenConfig['alerts']): AlertSettings | undefi
 export function resolveDocument(written: WrittenConfig, scope: Scope, resolver: Resolver): ResolvedConfig {
   const { file } = placeOf(written);
   const alerts = resolveAlerts(written.alerts);
-  const methods = resolveBindings(written.methods, readMethodKey, resolver);
   return Object.freeze({
     ...(file !== undefined && { file }),
     policies: new Map([...scope.policies].map(([name, policy]) => [name, resolvePolicy(name, policy, resolver)])),
     errors: scope.globalRules,
     routes: resolveBindings(written.routes, readRouteKey, resolver),
     upstreams: resolveBindings(written.upstreams, readUpstreamKey, resolver),
-    methods: new Map(methods.map(({ name, policy }) => [name, policy])),
+    methods: byName(resolveBindings(written.methods, readMethodKey, resolver)),
+    activities: byName(resolveBindings(written.activities, readActivityKey, resolver)),
     workflows: resolveWorkflows(written.workflows, resolver),
     store: resolveStore(written.store),
     ...(alerts && { alerts }),

@@ -30,6 +30,7 @@ export const document = section({
   routes: about('Inbound requests: "[METHOD] /path/:pattern" to a policy. The first match wins.', named(text)),
   upstreams: about('Outbound requests: "[METHOD] host[:port][/path]" to a policy. The first match wins.', named(text)),
   methods: about('Decorated methods: Class.method to a policy.', named(text)),
+  activities: about('Temporal activities: a name, or "*" for every other, to a policy.', named(text)),
   workflows: about('Multi-step operations by name, for opcode-resilience/workflow.', named(workflow)),
   store: about('Where shared state lives. Memory by default.', store),
   alerts: about('When to emit alert events. On by default.', switchable(alerts)),
