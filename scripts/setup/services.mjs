@@ -2,10 +2,11 @@ import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { isOnPath, run } from './commands.mjs';
 import { findPostgresPrograms } from './postgres.mjs';
+import { findTemporal, installTemporal } from './temporal.mjs';
 
 const BROWSERS = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable'];
 
-const SERVICES = [
+const SYSTEM_PACKAGES = [
   { name: 'redis-server', apt: 'redis-server', brew: 'redis', isPresent: () => isOnPath('redis-server') },
   { name: 'Postgres', apt: 'postgresql', brew: 'postgresql@17', isPresent: () => Boolean(findPostgresPrograms()) },
   {
@@ -15,17 +16,23 @@ const SERVICES = [
   },
 ];
 
+const TEMPORAL = {
+  name: 'the Temporal CLI (`temporal` on PATH; Homebrew has it as temporal, and conda-forge as temporalio-cli)',
+  isPresent: () => Boolean(findTemporal()),
+};
+
+const missingOf = (services) => services.filter((service) => !service.isPresent());
+
 /** Installs the programs that the tests start. Where it cannot, it says so, and the other tests still run. */
 export function ensureServices() {
-  const findMissing = () => SERVICES.filter((service) => !service.isPresent());
-  const missing = findMissing();
-  if (missing.length === 0) return;
+  const packages = missingOf(SYSTEM_PACKAGES);
   try {
-    install(missing);
+    if (packages.length > 0) install(packages);
   } catch (error) {
     console.error(error.message);
   }
-  const names = findMissing().map((service) => service.name);
+  installTemporal();
+  const names = missingOf([...SYSTEM_PACKAGES, TEMPORAL]).map((service) => service.name);
   if (names.length > 0) console.error(`Some tests will fail until you install ${names.join(' and ')}.`);
 }
 
