@@ -47,7 +47,7 @@ export async function createWorkflows(options: WorkflowsOptions): Promise<Workfl
   const store =
     postgres === undefined
       ? new MemoryStore(worker, maxRuns, retentionMs)
-      : new PostgresStore(worker, { url: postgres, prefix, leaseMs, retentionMs, dbos });
+      : new PostgresStore(worker, { database: postgres, prefix, leaseMs, retentionMs, dbos });
   const runs: Runs = new Runs(store, 2 * leaseMs + ANSWER_MARGIN_MS);
 
   const hooks = [runtime.beforeReload((next) => checkActions(next, actions)), runtime.onClose(() => workflows.close())];

@@ -17,6 +17,8 @@ export class Worker {
 
   constructor(readonly child: ChildProcess) {
     this.exited = once(child, 'exit');
+    // Each call that is waiting has a listener.
+    child.setMaxListeners(0);
     child.on('message', (message) => message.event && this.events.push(message));
   }
 

@@ -54,6 +54,10 @@ export class Watchers {
     for (const watcher of this.#byRun.get(id) ?? []) if (watcher.position < position) watcher.resolve(run);
   }
 
+  reject(id: string, reason: Error): void {
+    for (const watcher of this.#byRun.get(id) ?? []) watcher.reject(reason);
+  }
+
   close(reason: Error): void {
     this.#closed = reason;
     for (const watchers of this.#byRun.values()) for (const watcher of watchers) watcher.reject(reason);

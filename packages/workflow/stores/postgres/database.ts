@@ -1,14 +1,16 @@
 import type { Pool, PoolClient, QueryResultRow } from 'pg';
-import { isOpcodeError, OpcodeError, redact, requireOptional, sleep } from '../../../core/index.js';
+import { sleep } from '../../../core/index.js';
+import { createPool } from '../../../postgres/database/pool.js';
+import type { Source } from '../../../postgres/database/source.js';
+import { createTables } from '../../../postgres/database/tables.js';
 
-const CONNECT_LIMIT_MS = 10_000;
+export const CONNECT_LIMIT_MS = 10_000;
 const START_LIMIT_MS = 120_000;
 const LOCK_PAUSE_MS = 100;
 export const ANSWER_LIMIT_MS = 15_000;
 
 // DBOS keeps the runs themselves. These tables hold what it lacks: which workers are alive, and runs by status.
 const TABLES = `
-  CREATE SCHEMA IF NOT EXISTS opcode_resilience;
   CREATE TABLE IF NOT EXISTS opcode_resilience.workers_v1 (
     id text PRIMARY KEY,
     application text NOT NULL,
@@ -37,16 +39,12 @@ const TABLES = `
 export class Database {
   readonly #pool: Pool;
 
-  constructor(url: string, connections: number) {
-    const pg = requireOptional<typeof import('pg')>('pg', 'store.postgres');
-    this.#pool = new pg.Pool({
-      connectionString: url,
+  constructor(source: Source, connections: number) {
+    this.#pool = createPool(source, {
       max: connections,
-      connectionTimeoutMillis: CONNECT_LIMIT_MS,
+      connectionTimeoutMillis: source.connectLimitMs ?? CONNECT_LIMIT_MS,
       query_timeout: ANSWER_LIMIT_MS,
     });
-    // A broken connection fails the query that uses it; unheard, its event would also end the process.
-    this.#pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
   }
 
   /** DBOS's migrations fail when two workers run them at once, as on a fleet's first start. */
@@ -60,10 +58,8 @@ export class Database {
     });
   }
 
-  async createTables(): Promise<void> {
-    // Even `IF NOT EXISTS` needs the right to create, and locks out the workers that are running.
-    const [found] = await this.query("SELECT to_regclass('opcode_resilience.runs_v1') AS name");
-    if (!found?.name) await this.transaction((client) => client.query(TABLES));
+  createTables(): Promise<void> {
+    return createTables((text) => this.query(text), 'runs_v1', TABLES);
   }
 
   async query<Row extends QueryResultRow>(text: string, values: unknown[] = []): Promise<Row[]> {
@@ -90,12 +86,4 @@ export class Database {
   close(): Promise<void> {
     return this.#pool.end();
   }
-}
-
-export function storeError(thrown: unknown, what: string): OpcodeError {
-  if (isOpcodeError(thrown)) return thrown;
-  const { message, code } = (thrown ?? {}) as { message?: string; code?: string };
-  return new OpcodeError('STORE_ERROR', `Postgres failed to ${what}: ${redact(String(message || code))}`, {
-    cause: thrown,
-  });
 }

@@ -1,12 +1,19 @@
 import type { DBOSConfig, DLogger } from '@dbos-inc/dbos-sdk';
 import { type EventBus, OpcodeError, redact, requireOptional } from '../../../core/index.js';
+import type { Source } from '../../../postgres/database/source.js';
 import { FORMAT_VERSION } from '../../interpreter/journal.js';
+import { DbosPool } from './dbos-pool.js';
 
 export type Dbos = typeof import('@dbos-inc/dbos-sdk');
 type Handler = (start: string) => Promise<void>;
 
 const WORKFLOW_NAME = 'opcode-resilience.run';
 const OUR_SETTINGS = ['name', 'systemDatabaseUrl', 'systemDatabasePool', 'applicationVersion', 'executorID'];
+const DEFAULT_CONNECTIONS = 10;
+/** Beyond the 30 seconds that DBOS allows a listing. */
+const SILENCE_LIMIT_MS = 45_000;
+/** With a pool DBOS never connects to its URL, but still refuses one without a user, a host or a database. */
+const UNUSED_URL = 'postgres://unused@store.postgres/unused';
 
 // DBOS is one instance for each process, whichever copy or module format of this package uses it.
 const SLOT = Symbol.for('opcode-resilience.dbos');
@@ -18,7 +25,7 @@ interface Slot {
 export interface DbosClaim {
   readonly sdk: Dbos;
   launch(settings: {
-    url: string;
+    source: Source;
     application: string;
     workerId: string;
     leaseMs: number;
@@ -29,11 +36,12 @@ export interface DbosClaim {
   release(): Promise<void>;
 }
 
+export function loadDbos(): Dbos {
+  return requireOptional<Dbos>('@dbos-inc/dbos-sdk', 'store.postgres');
+}
+
 /** Reserves this process's DBOS, whose one workflow calls `handler`. */
-export function claimDbos(handler: Handler, extra: Readonly<Record<string, unknown>>): DbosClaim {
-  const sdk = requireOptional<Dbos>('@dbos-inc/dbos-sdk', 'store.postgres');
-  // Before anything is reserved; the store's own tables need it.
-  requireOptional('pg', 'store.postgres');
+export function claimDbos(sdk: Dbos, handler: Handler, extra: Readonly<Partial<DBOSConfig>>): DbosClaim {
   const { DBOS } = sdk;
   const holder = DBOS as { [SLOT]?: Slot };
   holder[SLOT] ??= {};
@@ -53,30 +61,36 @@ export function claimDbos(handler: Handler, extra: Readonly<Record<string, unkno
   const { registered } = slot;
   slot.handler = handler;
 
-  let launched = false;
+  let connections: DbosPool | undefined;
   return {
     sdk,
-    async launch({ url, application, workerId, leaseMs, events }) {
+    async launch({ source, application, workerId, leaseMs, events }) {
+      connections = new DbosPool(source, {
+        connections: extra.systemDatabasePoolSize ?? DEFAULT_CONNECTIONS,
+        // A worker that freezes in a checkpoint holds the run's row, which would put off the takeover.
+        idleTransactionMs: extra.systemDatabaseIdleTransactionTimeoutMs ?? leaseMs,
+        silenceMs: Math.max(SILENCE_LIMIT_MS, 1.5 * (extra.observabilityQueryTimeoutMs ?? 0)),
+      });
       DBOS.setConfig({
         logger: loggerFor(events),
-        // A worker that freezes in a checkpoint holds the run's row, which would put off the takeover.
-        systemDatabaseIdleTransactionTimeoutMs: leaseMs,
-        ...(extra as Partial<DBOSConfig>),
+        ...extra,
         name: application,
-        systemDatabaseUrl: url,
+        systemDatabasePool: connections.pool,
+        systemDatabaseUrl: UNUSED_URL,
         // By default it is a hash of the code, and a deployment would strand every unfinished run.
         applicationVersion: `${application}.v${FORMAT_VERSION}`,
         executorID: workerId,
       });
-      launched = true;
       await DBOS.launch();
+      connections.markLaunched();
     },
     start: (workflowID, start) => DBOS.startWorkflow(registered, { workflowID })(start),
     async release() {
       try {
-        if (launched) await DBOS.shutdown();
+        if (connections) await DBOS.shutdown();
       } finally {
         slot.handler = undefined;
+        await connections?.pool.end();
       }
     },
   };

@@ -9,6 +9,8 @@ export interface EpisodeHost {
   readonly worker: Worker;
   publish(run: RunState): Promise<void>;
   onPublished(run: RunState): void;
+  /** Postgres will never store what this run has to store next. */
+  onRefused(runId: string, error: Error): void;
   /** Whether this worker holds its lease. If it has just lost it, every episode is stopped. */
   checkLease(): boolean;
 }

@@ -73,7 +73,7 @@ test('says why it cannot open, without the password, and can then be opened', as
     .replace(/postgres$/, 'missing');
   const error = await setUp(simple, {}, withStore({ postgres: url })).catch((thrown) => thrown);
   expect([error.code, error.message]).toEqual([
-    'STORE_ERROR',
+    'CONFIG_ERROR',
     'Postgres failed to open the workflow store: database "missing" does not exist',
   ]);
   await expect(setUp(simple, {}, { dbos: { executorID: 'local' } })).rejects.toThrow('dbos.executorID cannot be set');
@@ -90,6 +90,7 @@ test("shares DBOS with an application's own workflows, unless that has launched 
   expect(await host()).toMatchObject({ status: 'completed', steps: { a: { output: false } } });
   await bench.workflows.close();
 
+  DBOS.setConfig({ name: 'host', systemDatabaseUrl: postgres().url, logLevel: 'error' });
   await DBOS.launch();
   await expect(setUp(simple)).rejects.toThrow('DBOS is already launched');
   expect(DBOS.isInitialized()).toBe(true);

@@ -1,4 +1,6 @@
-import { after } from '../../../core/index.js';
+import { after, OpcodeError } from '../../../core/index.js';
+import { isRefusedText, messageOf, setupError, storeError } from '../../../postgres/database/errors.js';
+import { type Source, sourceOf } from '../../../postgres/database/source.js';
 import type { Worker } from '../../execution/session.js';
 import type { Command, RunHeader } from '../../interpreter/journal.js';
 import type { RunState } from '../../interpreter/state.js';
@@ -7,8 +9,8 @@ import { settledWithin } from '../../settled-within.js';
 import { closedError, type RunQuery, type RunStore } from '../store.js';
 import { Watchers } from '../watchers.js';
 import { ChangePoller } from './change-poller.js';
-import { Database, storeError } from './database.js';
-import { claimDbos, type DbosClaim } from './dbos.js';
+import { Database } from './database.js';
+import { claimDbos, type DbosClaim, loadDbos } from './dbos.js';
 import { COMMAND_TOPIC } from './dbos-journal.js';
 import { Episodes } from './episodes.js';
 import { Lease } from './lease.js';
@@ -27,7 +29,8 @@ const LISTED_WITHIN_MS = 2000;
 const GOODBYE_MS = 5000;
 
 export interface PostgresSettings {
-  readonly url: string;
+  /** A URL, or a pg pool. */
+  readonly database: string | object;
   readonly prefix: string;
   readonly leaseMs: number;
   readonly retentionMs: () => number;
@@ -40,6 +43,7 @@ export class PostgresStore implements RunStore {
   readonly #worker: Worker;
   readonly #settings: PostgresSettings;
   readonly #application: string;
+  readonly #source: Source;
   readonly #database: Database;
   readonly #leaseDatabase: Database;
   readonly #index: RunIndex;
@@ -55,20 +59,24 @@ export class PostgresStore implements RunStore {
     this.#worker = worker;
     this.#settings = settings;
     this.#application = settings.prefix;
+    const sdk = loadDbos();
+    this.#source = sourceOf(settings.database, 'store.postgres');
     this.#dbos = claimDbos(
+      sdk,
       (start) => this.#requests.track(this.#episodes.run(decode<EpisodeStart>(start))),
       settings.dbos,
     );
-    this.#database = new Database(settings.url, INDEX_CONNECTIONS);
-    this.#leaseDatabase = new Database(settings.url, LEASE_CONNECTIONS);
+    this.#database = new Database(this.#source, INDEX_CONNECTIONS);
+    this.#leaseDatabase = new Database(this.#source, LEASE_CONNECTIONS);
     this.#index = new RunIndex(this.#database, this.#application);
     this.#lease = new Lease(this.#leaseDatabase, this.#application, settings.leaseMs, () => this.#onLeaseLost());
     this.#episodes = new Episodes(
       {
-        sdk: this.#dbos.sdk,
+        sdk,
         worker,
         publish: (run) => this.#index.write(run, settings.retentionMs()),
         onPublished: (run) => this.watchers.notify(run.header.id, run.position, run),
+        onRefused: (runId, error) => this.watchers.reject(runId, error),
         checkLease: () => this.#lease.check(),
       },
       this.#application,
@@ -76,7 +84,7 @@ export class PostgresStore implements RunStore {
   }
 
   async open(): Promise<void> {
-    const { url, leaseMs } = this.#settings;
+    const { leaseMs } = this.#settings;
     const { workerId } = this.#lease;
     const application = this.#application;
     const { events } = this.#worker;
@@ -91,10 +99,11 @@ export class PostgresStore implements RunStore {
         // The lease comes first: from its launch on, DBOS gives this worker runs.
         await this.#lease.renew();
         every(leaseMs / ROUNDS_PER_LEASE, "renew this worker's lease", () => this.#lease.renew());
-        await this.#dbos.launch({ url, application, workerId, leaseMs, events });
+        await this.#dbos.launch({ source: this.#source, application, workerId, leaseMs, events });
       });
     } catch (thrown) {
-      throw storeError(thrown, 'open the workflow store');
+      if (!isRefusedText(thrown)) throw setupError(thrown, 'open the workflow store');
+      throw new OpcodeError('CONFIG_ERROR', `The database cannot hold store.prefix: ${messageOf(thrown)}`);
     }
     const { sdk } = this.#dbos;
     every(Math.min(leaseMs / ROUNDS_PER_LEASE, LONGEST_TAKEOVER_PAUSE_MS), 'take over runs', async () => {
@@ -120,6 +129,8 @@ export class PostgresStore implements RunStore {
 
   async deliver(run: RunState, command: Command): Promise<void> {
     const runId = run.header.id;
+    const refusal = this.#episodes.refusalOf(runId);
+    if (refusal) throw refusal;
     const local = this.#episodes.live(runId);
     const what = `send ${command.operation}, which may still arrive`;
     if (run.idle) {
@@ -172,10 +183,12 @@ export class PostgresStore implements RunStore {
   #onLeaseLost(): void {
     const message = `This worker lost its lease, and let go of ${this.#episodes.all.length} runs; they will be resumed`;
     this.#worker.events.log('error', { event: 'workflow_lease_lost' }, message);
-    for (const { session } of this.#episodes.all) session.stop();
+    this.#episodes.letGoOfAll();
   }
 
   #onWatch(runId: string): void {
+    const refusal = this.#episodes.refusalOf(runId);
+    if (refusal) return this.watchers.reject(runId, refusal);
     const episode = this.#episodes.live(runId);
     if (episode) this.watchers.notify(runId, episode.publishedPosition, episode.session.run);
     this.#poller.hurry();

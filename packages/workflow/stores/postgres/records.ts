@@ -1,4 +1,5 @@
 import { OpcodeError } from '../../../core/index.js';
+import { toAsciiJson } from '../../../postgres/database/text.js';
 import { applyEntry, beginRun } from '../../interpreter/interpreter.js';
 import { type Command, type Entry, FORMAT_VERSION, type RunHeader } from '../../interpreter/journal.js';
 import type { RunState } from '../../interpreter/state.js';
@@ -23,7 +24,7 @@ export interface StoredEntry extends Entry {
 }
 
 export function encode(record: EpisodeStart | StoredEntry | Command): string {
-  return JSON.stringify({ format: FORMAT_VERSION, ...record });
+  return toAsciiJson({ format: FORMAT_VERSION, ...record });
 }
 
 export function decode<Record extends EpisodeStart | StoredEntry | Command>(text: unknown): Record {

@@ -1,6 +1,7 @@
 import { after } from '../../../core/index.js';
+import { storeError } from '../../../postgres/database/errors.js';
 import { closedError } from '../store.js';
-import { ANSWER_LIMIT_MS, storeError } from './database.js';
+import { ANSWER_LIMIT_MS } from './database.js';
 
 /** The work that is using the database. A pool that is closed under it would leave it hanging. */
 export class Requests {

@@ -1,0 +1,61 @@
+import { EventEmitter } from 'node:events';
+import type { Duplex } from 'node:stream';
+import type { Client, ClientConfig, Pool, PoolConfig } from 'pg';
+import { requireLazily } from '../../core/index.js';
+import type { ClientClass, Source } from './source.js';
+
+const IDLE_LIMIT_MS = 10_000;
+const KEEP_ALIVE_MS = 10_000;
+
+type Connected = (error?: unknown) => void;
+
+function ignore(): void {}
+
+/** A pool of our own. No failure of one of its connections can end the process. */
+export function createPool({ Client, settings }: Source, own: PoolConfig): Pool {
+  const pg = requireLazily<typeof import('pg')>('pg');
+  const pool = new pg.Pool({
+    keepAlive: true,
+    keepAliveInitialDelayMillis: KEEP_ALIVE_MS,
+    fallback_application_name: 'opcode-resilience',
+    ...settings,
+    min: 0,
+    idleTimeoutMillis: IDLE_LIMIT_MS,
+    ...own,
+    Client: guarded(Client) as PoolConfig['Client'],
+  });
+  return pool.on('error', ignore);
+}
+
+/** The socket of a client. pg's native client has none. */
+export function socketOf(client: object): Duplex | undefined {
+  return (client as Partial<Client>).connection?.stream;
+}
+
+/** The pool calls this with `new`, often from an event handler, where a throw would end the process. */
+function guarded(Client: ClientClass): unknown {
+  return function createClient(config: ClientConfig): object {
+    try {
+      return guard(new Client(config));
+    } catch (thrown) {
+      // pg reads the certificate files for each connection, and they can be gone for a moment while they are replaced.
+      const connect = (connected: Connected): void => process.nextTick(connected, thrown);
+      return Object.assign(new EventEmitter(), { connect, end: ignore, isConnected: () => false });
+    }
+  };
+}
+
+function guard(client: Client): Client {
+  // A client has no listener between its checkout and the moment that its borrower resumes. The error is not lost:
+  // it also fails the query that is running, or the next one.
+  client.on('error', ignore);
+  const connect = client.connect.bind(client) as (connected: Connected) => void;
+  return Object.assign(client, {
+    connect: (connected: Connected) =>
+      connect((error) => {
+        // pg leaves the socket open when it gives up on a login, and that keeps the process alive.
+        if (error) socketOf(client)?.destroy();
+        connected(error);
+      }),
+  });
+}
