@@ -1,19 +1,28 @@
 import type { OpcodeError } from '../errors/opcode-error.js';
 import type { RateCounter, RateRule } from './rate-counter.js';
 
-/** Keys are digests, and records are opaque text that carries its own format version. */
+/**
+ * Keys are digests, and records are opaque text that carries its own format version.
+ *
+ * A failure is a STORE_ERROR. Its category is `permanent` only if the same command with the same values can never
+ * succeed, as for a record that is too large, and the command is then not repeated. What an operator can mend, such as
+ * a password or a full disk, is transient: giving up on it would allow a duplicate.
+ */
 export interface IdempotencyStore {
   /**
    * Atomically takes a free key for `owner` and stores `record` under it for `leaseMs`, resolving to `undefined`; or
-   * resolves to the record that is there. Rejects when the store is full or down.
+   * resolves to the record that is there. Rejects when the store is full or down. `caller` is a digest, by which a
+   * store may share out its room.
    */
-  claim(key: string, owner: string, record: string, leaseMs: number): Promise<string | undefined>;
+  claim(key: string, owner: string, record: string, leaseMs: number, caller?: string): Promise<string | undefined>;
   /** Extends the lease. A key whose lease ran out and that nobody took is taken back. False once another has it. */
   renew(key: string, owner: string, record: string, leaseMs: number): Promise<boolean>;
   /** Stores the final record, on the same terms as `renew`. After it, `renew` and `release` change nothing. */
   complete(key: string, owner: string, record: string, ttlMs: number): Promise<boolean>;
   /** Frees the key, if `owner` still holds its lease. */
   release(key: string, owner: string): Promise<void>;
+  /** Calls the listener whenever the store is reached again, since it may have lost records or missed renewals. */
+  onReconnect?(listener: () => void): void;
 }
 
 export interface BreakerId {

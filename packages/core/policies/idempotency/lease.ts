@@ -1,3 +1,4 @@
+import { isOpcodeError } from '../../errors/opcode-error.js';
 import type { KeyClaim } from '../../pipeline/contract.js';
 import type { IdempotencyStore } from '../../store/store.js';
 import { afterInBackground, now, type Timer } from '../../time/clock.js';
@@ -11,71 +12,134 @@ export interface LeaseTerms {
   readonly leaseMs: number;
   readonly ttlMs: number;
   /** Called if the outcome could not be stored. */
-  readonly lost: () => void;
-  /** Called when only the store has anything more to say about the key. */
-  readonly letGo: () => void;
+  readonly onLost: () => void;
+  /** Called when this process need not remember the key any longer. */
+  readonly forget: () => void;
 }
 
-const STORE_RETRY_MS = 250;
+const FIRST_RETRY_MS = 250;
+const LONGEST_RETRY_MS = 5000;
 
-/** A claimed key. It is renewed until its outcome is stored, but not past the `ttl`, in case the work never ends. */
+/**
+ * How long the store keeps a claim, so that it outlasts any outage shorter than the lease. The outage may begin when a
+ * renewal is due, a third of a lease after the last one, and reaching the store again afterwards gets another sixth.
+ */
+export function storedLeaseMs(leaseMs: number): number {
+  return Math.ceil(leaseMs * 1.5);
+}
+
+/** Whether the store has said that the command can never succeed. */
+export function isPermanent(thrown: unknown): boolean {
+  return isOpcodeError(thrown) && thrown.category === 'permanent';
+}
+
+/** A claimed key. It is renewed until its outcome is stored, but not for ever, in case the work never ends. */
 export class Lease implements KeyClaim {
   /** What the store ought to hold just now. */
   record: KeyRecord;
   readonly #terms: LeaseTerms;
-  readonly #givesUpAt: number;
-  #timer: Timer | undefined;
+  readonly #renewsUntil: number;
+  /** The next write, while it waits for its time. */
+  #scheduled: { readonly timer: Timer; readonly write: () => void } | undefined;
+  #reconnects = 0;
+  #failures = 0;
   #renewal: Promise<void> | undefined;
   #ended: Promise<void> | undefined;
 
   constructor(terms: LeaseTerms, renewForMs: number) {
     this.record = terms.record;
     this.#terms = terms;
-    this.#givesUpAt = now() + renewForMs;
+    this.#renewsUntil = now() + renewForMs;
     if (renewForMs > 0) this.#renewIn(terms.leaseMs / 3);
   }
 
   complete(payload: string): Promise<void> {
     if (this.#ended) return this.#ended;
-    this.#timer?.cancel();
+    this.#unschedule();
     this.record = { ...this.record, payload };
-    this.#ended = this.#store(encodeRecord(this.record), now() + this.#terms.ttlMs);
+    this.#ended = this.#storeOutcome(now() + this.#terms.ttlMs);
     return this.#ended;
   }
 
   release(): Promise<void> {
     if (this.#ended) return this.#ended;
-    const { store, key, owner, letGo } = this.#terms;
+    const { store, key, owner, forget } = this.#terms;
     const free = (): Promise<void> => store.release(key, owner).catch(() => {});
-    this.#timer?.cancel();
-    letGo();
+    this.#unschedule();
+    forget();
     // A renewal that landed after the release would take the key back.
     this.#ended = this.#renewal ? this.#renewal.then(free) : free();
     return this.#ended;
   }
 
+  /** Writes the claim or the outcome without waiting for its time, since the store is back and may have lost the key. */
+  reconnected(): void {
+    this.#reconnects++;
+    const write = this.#scheduled?.write;
+    this.#unschedule();
+    write?.();
+  }
+
   #renewIn(delayMs: number): void {
     if (this.#ended) return;
-    if (now() >= this.#givesUpAt) return this.#terms.letGo();
-    this.#timer = afterInBackground(delayMs, () => {
-      const { store, key, owner, record, leaseMs, letGo } = this.#terms;
-      this.#renewal = store.renew(key, owner, encodeRecord(record), leaseMs).then(
-        (stillOurs) => (stillOurs ? this.#renewIn(leaseMs / 3) : letGo()),
-        () => this.#renewIn(Math.min(leaseMs / 3, STORE_RETRY_MS)),
-      );
+    if (now() >= this.#renewsUntil) return this.#terms.forget();
+    this.#schedule(delayMs, () => {
+      this.#renewal = this.#renew();
     });
   }
 
+  async #renew(): Promise<void> {
+    const { store, key, owner, record, leaseMs, forget } = this.#terms;
+    const reconnects = this.#reconnects;
+    let delayMs = leaseMs / 3;
+    try {
+      if (!(await store.renew(key, owner, encodeRecord(record), storedLeaseMs(leaseMs)))) return forget();
+      this.#failures = 0;
+    } catch (thrown) {
+      // The key stays in this process's memory until the work ends, so that at least here it cannot run again.
+      if (isPermanent(thrown)) return;
+      delayMs = this.#nextRetryMs();
+    }
+    // After a reconnect meanwhile, this renewal may have gone to a server that is no longer the store.
+    this.#renewIn(reconnects === this.#reconnects ? delayMs : 0);
+  }
+
   /** Resolves after the first try; further ones go on in the background, for as long as the record would have lived. */
-  async #store(record: string, expiresAt: number): Promise<void> {
-    const { store, key, owner, lost, letGo } = this.#terms;
+  async #storeOutcome(expiresAt: number): Promise<void> {
+    const { store, key, owner, onLost, forget } = this.#terms;
     let stored = false;
     try {
-      stored = await store.complete(key, owner, record, Math.max(Math.ceil(expiresAt - now()), 1));
-    } catch {
-      if (now() < expiresAt) return void afterInBackground(STORE_RETRY_MS, () => void this.#store(record, expiresAt));
+      stored = await store.complete(key, owner, encodeRecord(this.record), Math.max(Math.ceil(expiresAt - now()), 1));
+    } catch (thrown) {
+      if (isPermanent(thrown) && !this.record.payloadRefused) {
+        // A record without the payload still keeps a repeat from running.
+        this.record = { ...this.#terms.record, payloadRefused: true };
+        return this.#storeOutcome(expiresAt);
+      }
+      if (!isPermanent(thrown) && now() < expiresAt) {
+        return this.#schedule(this.#nextRetryMs(), () => void this.#storeOutcome(expiresAt));
+      }
     }
-    letGo();
-    if (!stored) lost();
+    forget();
+    if (!stored || this.record.payloadRefused) onLost();
+  }
+
+  /** Doubles, but stays well within the sixth of a lease that is allowed for reaching the store again. */
+  #nextRetryMs(): number {
+    const { leaseMs } = this.#terms;
+    return Math.min(FIRST_RETRY_MS * 2 ** this.#failures++, Math.max(leaseMs / 12, 50), LONGEST_RETRY_MS);
+  }
+
+  #schedule(delayMs: number, write: () => void): void {
+    const timer = afterInBackground(delayMs, () => {
+      this.#scheduled = undefined;
+      write();
+    });
+    this.#scheduled = { timer, write };
+  }
+
+  #unschedule(): void {
+    this.#scheduled?.timer.cancel();
+    this.#scheduled = undefined;
   }
 }

@@ -7,7 +7,7 @@ import type { OpcodeError, OpcodeErrorOptions } from '../../errors/opcode-error.
 import type { KeyClaim, KeyIdentity } from '../../pipeline/contract.js';
 import { digest } from '../../state/digest.js';
 import type { IdempotencyStore } from '../../store/store.js';
-import { Lease } from './lease.js';
+import { isPermanent, Lease, storedLeaseMs } from './lease.js';
 import { MemoryIdempotencyStore } from './memory-store.js';
 import { decodeRecord, encodeRecord, type KeyRecord } from './record.js';
 
@@ -29,10 +29,13 @@ export class Ledger {
   constructor(shared: IdempotencyStore | undefined) {
     this.#store = shared ?? new MemoryIdempotencyStore();
     this.#inMemory = shared === undefined;
+    shared?.onReconnect?.(() => {
+      for (const lease of this.#held.values()) lease.reconnected();
+    });
   }
 
   /** Resolves to the claim on a new key, or to the payload stored under a known one. */
-  async claim(identity: KeyIdentity, terms: Terms = DEFAULT_TERMS, lost: () => void): Promise<KeyClaim | string> {
+  async claim(identity: KeyIdentity, terms: Terms = DEFAULT_TERMS, onLost: () => void): Promise<KeyClaim | string> {
     const store = this.#store;
     const key = digest(identity.key);
     const owner = randomUUID();
@@ -42,19 +45,20 @@ export class Ledger {
     // Memory dies with its owner, so there a short lease could only expire by mistake, on a blocked event loop.
     const leaseMs = Math.ceil(this.#inMemory ? holdMs : terms.leaseMs);
 
-    const first = this.#held.get(key)?.record ?? (await this.#claimInStore(key, owner, record, leaseMs));
+    const first = this.#held.get(key)?.record ?? (await this.#claimInStore(key, owner, record, storedLeaseMs(leaseMs)));
     if (!first) {
-      const letGo = (): void => {
+      const forget = (): void => {
         if (this.#held.get(key) === lease) this.#held.delete(key);
       };
       const renewForMs = this.#inMemory ? 0 : holdMs;
-      const lease = new Lease({ store, key, owner, record, leaseMs, ttlMs: terms.ttlMs, lost, letGo }, renewForMs);
+      const lease = new Lease({ store, key, owner, record, leaseMs, ttlMs: terms.ttlMs, onLost, forget }, renewForMs);
       if (!this.#inMemory) this.#held.set(key, lease);
       return lease;
     }
     if (first.caller !== record.caller) throw refusal('IDEMPOTENCY_CALLER_MISMATCH');
     if (first.fingerprint !== record.fingerprint) throw refusal('IDEMPOTENCY_KEY_REUSED');
     if (first.payload !== undefined) return first.payload;
+    if (first.payloadRefused) throw refusal('IDEMPOTENCY_RESULT_UNAVAILABLE');
     throw refusal('IDEMPOTENCY_IN_PROGRESS', { details: { retry_after_ms: IN_PROGRESS_RETRY_AFTER_MS } });
   }
 
@@ -63,7 +67,8 @@ export class Ledger {
       const stored = await this.#store.claim(key, owner, encodeRecord(record), leaseMs);
       return stored === undefined ? undefined : decodeRecord(stored);
     } catch (cause) {
-      throw refusal('STORE_ERROR', { cause }, `The idempotency key could not be claimed: ${mapError(cause).message}`);
+      const message = `The idempotency key could not be claimed: ${mapError(cause).message}`;
+      throw refusal('STORE_ERROR', { cause, ...(isPermanent(cause) && { category: 'permanent' }) }, message);
     }
   }
 }

@@ -6,6 +6,8 @@ export interface KeyRecord {
   readonly caller: string;
   /** Absent while the first call is running. */
   readonly payload?: string;
+  /** Set in place of a payload that the store can never take. */
+  readonly payloadRefused?: true;
 }
 
 export function encodeRecord(record: KeyRecord): string {
