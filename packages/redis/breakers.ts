@@ -5,12 +5,12 @@ import { type BreakerChange, breakerName, readRecord } from './breaker-record.js
 import { CLAIM_PROBE, LONGEST_OPEN_MS, MAX_BREAKERS, PUBLISH, RELEASE_PROBE, SNAPSHOT } from './breaker-scripts.js';
 import { type Command, ignore, wholeMs } from './client.js';
 import type { Commands } from './commands.js';
+import type { Connector } from './connector.js';
 import type { Keys } from './keys.js';
-import type { Line } from './line.js';
 import { Subscription, type SubscriptionOptions } from './subscription.js';
 
 type Listener = (id: BreakerId, state: SharedBreakerState) => void;
-type Options = Pick<SubscriptionOptions, 'channel' | 'timeoutMs' | 'warn'> & { readonly subscriberLine: Line };
+type Options = Pick<SubscriptionOptions, 'channel' | 'timeoutMs' | 'warn'> & { readonly newConnector: () => Connector };
 
 export class RedisBreakers implements BreakerChannel {
   readonly #commands: Commands;
@@ -85,7 +85,7 @@ export class RedisBreakers implements BreakerChannel {
     if (this.#closed) return;
     this.#listeners.push(listener);
     this.catchUp();
-    this.#subscription ??= new Subscription(this.#options.subscriberLine, {
+    this.#subscription ??= new Subscription(this.#options.newConnector(), {
       ...this.#options,
       onMessage: (text) => void this.#hear(readRecord(text), 'message'),
       onListening: () => this.catchUp(),

@@ -1,23 +1,22 @@
 import type { StoreHealthListener } from '../core/index.js';
 import { type Client, type Command, ignore, send } from './client.js';
 import { Connection } from './connection.js';
+import type { Connector } from './connector.js';
 import { within } from './deadline.js';
-import { isRefusal, storeError } from './errors.js';
+import { isRefusal, replyCode, storeError } from './errors.js';
 import { warnOfEviction } from './eviction.js';
-import type { Line } from './line.js';
 
 const MAX_POSTPONED = 10_000;
 
 /** A write that changes nothing: a replica refuses it, and a full server does not. */
 const CHECK = `return redis.call('hdel', KEYS[1], '')`;
 
-const UNHEARD: StoreHealthListener = { unavailable: ignore, recovered: ignore, warning: ignore };
+const NO_LISTENER: StoreHealthListener = { unavailable: ignore, recovered: ignore, warning: ignore };
 
 /** Runs commands within the time limit, and reports each change of the store's health. */
 export class Commands {
-  /** Called on the first connect, each reconnect and each recovery. */
-  onUp: () => void = ignore;
-  readonly #newLine: () => Line;
+  readonly #upListeners: (() => void)[] = [];
+  readonly #newConnector: () => Connector;
   readonly #connection: Connection;
   readonly #health: StoreHealthListener;
   readonly #timeoutMs: number;
@@ -29,20 +28,26 @@ export class Commands {
   #closed = false;
   #afterClose: Commands | undefined;
 
-  constructor(newLine: () => Line, health: StoreHealthListener, timeoutMs: number, checkedKey: string) {
-    this.#newLine = newLine;
+  constructor(newConnector: () => Connector, health: StoreHealthListener, timeoutMs: number, checkedKey: string) {
+    this.#newConnector = newConnector;
     this.#health = health;
     this.#timeoutMs = timeoutMs;
     this.#checkedKey = checkedKey;
-    this.#connection = new Connection(newLine(), {
+    this.#connection = new Connection(newConnector(), {
       timeoutMs,
       check: (client) => send(client, { script: CHECK, keys: [this.#checkedKey], args: [] }),
       onUp: (client) => this.#cameUp(client),
       onDown: (reason) => {
+        if (this.#closed) return;
         this.#reportedDown = true;
         health.unavailable(storeError(reason));
       },
     });
+  }
+
+  /** Calls the listener on the first connect, each reconnect and each recovery. */
+  onUp(listener: () => void): void {
+    this.#upListeners.push(listener);
   }
 
   /** Rejects with STORE_ERROR. `undo` follows a command that we gave up on, since that may still take effect. */
@@ -52,10 +57,10 @@ export class Commands {
     return result;
   }
 
-  /** Like `run`, for work that has begun. That outlives `close()`, and then gets a connection for as long as it takes. */
+  /** Like `run`, for work that has begun. After `close()`, it opens a connection just for such commands. */
   async runEvenIfClosed(command: Command): Promise<unknown> {
     if (!this.#closed) return this.run(command);
-    this.#afterClose ??= new Commands(this.#newLine, UNHEARD, this.#timeoutMs, command.keys[0]);
+    this.#afterClose ??= new Commands(this.#newConnector, NO_LISTENER, this.#timeoutMs, command.keys[0]);
     const commands = this.#afterClose;
     try {
       return await commands.run(command);
@@ -100,8 +105,14 @@ export class Commands {
       sent = { client: phase.client, reply: send(phase.client, command) };
       return sent.reply;
     };
+    // Proxies cut connections and masters change, so a command that lost its connection gets one more try on the next.
+    const resend = (thrown: unknown): Promise<unknown> => {
+      if (!sent || givenUp || phase === this.#connection.phase || replyCode(thrown)) throw thrown;
+      phase = this.#connection.phase;
+      return sendWhenUp();
+    };
     try {
-      return await within(this.#timeoutMs, sendWhenUp());
+      return await within(this.#timeoutMs, sendWhenUp().catch(resend));
     } catch (thrown) {
       givenUp = true;
       const error = storeError(thrown);
@@ -117,9 +128,9 @@ export class Commands {
   }
 
   #takeBack(client: Client, reply: Promise<unknown>, undo: Command): void {
-    // Straight behind it on the same socket, which works even if this process is gone when Redis wakes up.
+    // Sent behind the command on the same socket, the undo runs even if this process is gone when Redis wakes up.
     if (client.status === 'ready') send(client, undo).catch(ignore);
-    // After a late reply, since a cluster client may reorder the two; and on the next connection, if none comes.
+    // It is sent again after a late reply, since a cluster client may reorder the two, and on the next connection.
     reply.then(() => send(client, undo)).catch(ignore);
     const { phase } = this.#connection;
     if (phase.state === 'up' && phase.client !== client) send(phase.client, undo).catch(ignore);
@@ -133,7 +144,7 @@ export class Commands {
   #cameUp(client: Client): void {
     for (const command of this.#postponed) send(client, command).then(() => this.#postponed.delete(command), ignore);
     void warnOfEviction(client, this.#health);
-    this.onUp();
+    for (const listener of this.#upListeners) listener();
     if (!this.#reportedDown) return;
     this.#reportedDown = false;
     this.#health.recovered();

@@ -1,7 +1,7 @@
 import { afterInBackground, random, type Timer } from '../core/index.js';
 import type { Client } from './client.js';
+import type { Connector } from './connector.js';
 import { withinInBackground } from './deadline.js';
-import type { Line } from './line.js';
 
 const HEARTBEAT_MS = 10_000;
 const CONNECT_LIMIT_MS = 5000;
@@ -10,6 +10,8 @@ const LONGEST_RETRY_MS = 1000;
 
 export interface ConnectionOptions {
   readonly timeoutMs: number;
+  /** How often a working connection is checked. */
+  readonly heartbeatMs?: number;
   /** Proves that the client is of use. Runs on each connect, and as a heartbeat. */
   check(client: Client): Promise<unknown>;
   /** On the first connect, each reconnect and each recovery. */
@@ -18,7 +20,10 @@ export interface ConnectionOptions {
   onDown(reason: unknown): void;
 }
 
-/** A stretch of time in one state. `connecting` is the start, and the moment after a working connection closed. */
+/**
+ * The connection's state. Each change makes a new object, so a late failure can be told from a present one.
+ * `connecting` is the start, and the moment after a working connection closed.
+ */
 export type Phase =
   | { readonly state: 'connecting'; readonly ended: Promise<void>; end(): void }
   | { readonly state: 'up'; readonly client: Client }
@@ -32,25 +37,24 @@ function connecting(): Phase {
   return { state: 'connecting', ended, end };
 }
 
-/** Keeps a line open and knows whether it works, without keeping the process alive. */
+/** Keeps a client connected and knows whether it works, without keeping the process alive. */
 export class Connection {
-  readonly #line: Line;
+  readonly #connector: Connector;
   readonly #options: ConnectionOptions;
   #phase = connecting();
   #timer: Timer | undefined;
   #retryMs = FIRST_RETRY_MS;
   #checking = false;
   #closed = false;
-  /** Waited for again rather than sent again, so that checks never pile up in a hung client that is not ours to drop. */
+  /** The check that has no reply yet. The next check waits for it, so that none pile up in a user's hung client. */
   #unanswered: { client: Client; stream: unknown; reply: Promise<unknown> } | undefined;
 
-  constructor(line: Line, options: ConnectionOptions) {
-    this.#line = line;
+  constructor(connector: Connector, options: ConnectionOptions) {
+    this.#connector = connector;
     this.#options = options;
-    line.onLost = () => {
-      if (this.#phase.state !== 'up') return;
+    connector.onLost = () => {
       // Servers and proxies close idle connections: it is an outage only if the next connect fails.
-      this.#enter(connecting());
+      if (this.#phase.state === 'up') this.#enter(connecting());
       void this.#check();
     };
     void this.#check();
@@ -72,7 +76,8 @@ export class Connection {
     this.#closed = true;
     this.#timer?.cancel();
     this.#enter({ state: 'down', reason: undefined });
-    this.#line.drop();
+    this.#connector.drop();
+    this.#connector.close?.();
   }
 
   #enter(phase: Phase): void {
@@ -84,10 +89,10 @@ export class Connection {
     if (this.#checking || this.#closed) return;
     this.#checking = true;
     this.#timer?.cancel();
-    const { timeoutMs } = this.#options;
-    let waitMs = HEARTBEAT_MS;
+    const { timeoutMs, heartbeatMs = HEARTBEAT_MS } = this.#options;
+    let waitMs = heartbeatMs;
     try {
-      const client = await withinInBackground(Math.max(CONNECT_LIMIT_MS, timeoutMs), this.#line.open());
+      const client = await withinInBackground(Math.max(CONNECT_LIMIT_MS, timeoutMs), this.#connector.open());
       if (this.#closed) return;
       await withinInBackground(timeoutMs, this.#ask(client));
       if (this.#closed) return;
@@ -97,7 +102,7 @@ export class Connection {
         this.#options.onUp(client);
       }
     } catch (reason) {
-      this.#line.drop();
+      this.#connector.drop();
       this.fail(this.#phase, reason);
       waitMs = this.#retryMs * (0.5 + random() / 2);
       this.#retryMs = Math.min(this.#retryMs * 2, LONGEST_RETRY_MS);

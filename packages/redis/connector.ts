@@ -1,40 +1,52 @@
 import type { Redis, RedisOptions } from 'ioredis';
-import { type Client, ignore, isCluster } from './client.js';
+import { type Client, ignore } from './client.js';
 
-/** Where a connection gets its client from. */
-export interface Line {
-  /** Called when an open client closes by itself. */
+/** Gives a connection its ioredis client, and a new one after a failure. */
+export interface Connector {
+  /** Called when the open client has closed by itself, or no longer leads to the right server. */
   onLost: () => void;
   /** Resolves to a client that is ready, the same one for as long as it stays so. */
   open(): Promise<Client>;
   /** Lets go of the client. `open` may follow. */
   drop(): void;
+  /** Follows the last `drop`. */
+  close?(): void;
 }
 
-/** Each of our clients makes one connection and queues nothing: ioredis's own retry timers would hold the process. */
+/**
+ * What our clients change in the user's settings. Each makes one connection and queues nothing, since ioredis's own
+ * retry timers would keep the process alive, and the store has a time limit of its own.
+ */
 const SINGLE_USE = {
   lazyConnect: true,
   retryStrategy: () => null,
-  sentinelRetryStrategy: () => null,
-  failoverDetector: false,
   reconnectOnError: null,
   enableOfflineQueue: false,
   enableReadyCheck: false,
   enableAutoPipelining: false,
+  monitor: false,
+  scripts: undefined,
+  himportFieldsets: undefined,
+  maintNotifications: 'disabled',
+  commandTimeout: undefined,
+  socketTimeout: undefined,
   connectTimeout: 5000,
   disconnectTimeout: 0,
 } satisfies RedisOptions;
 
-export type ClientFactory = (options: typeof SINGLE_USE) => Redis | Promise<Redis>;
+/** A client with the settings of `template`, not yet connected. */
+export function copyOf(template: Redis, changes: RedisOptions = {}): Redis {
+  return template.duplicate({ ...changes, ...SINGLE_USE } as Partial<Redis['options']>) as Redis;
+}
 
-/** Clients that we make, whose sockets never keep the process alive. */
-export class OwnLine implements Line {
+/** Connects clients of our own, whose sockets never keep the process alive. */
+export class OwnConnector implements Connector {
   onLost: () => void = ignore;
-  readonly #create: ClientFactory;
+  readonly #create: () => Redis | Promise<Redis>;
   #client: Redis | undefined;
   #drops = 0;
 
-  constructor(create: ClientFactory) {
+  constructor(create: () => Redis | Promise<Redis>) {
     this.#create = create;
   }
 
@@ -42,12 +54,14 @@ export class OwnLine implements Line {
     if (this.#client?.status === 'ready') return this.#client;
     this.drop();
     const drops = this.#drops;
-    const client = await this.#create(SINGLE_USE);
-    if (drops !== this.#drops) throw new Error('The line was dropped');
+    const client = await this.#create();
+    if (drops !== this.#drops) throw new Error('The client was dropped');
     this.#client = client;
-    client.on('connect', () => client.stream?.unref());
+    // The stream of a custom `Connector` need not be a socket.
+    const unref = (): unknown => client.stream?.unref?.();
+    client.on('connect', unref);
     // With TLS that event follows the handshake, which a hung server never ends. ioredis has no earlier one.
-    setImmediate(() => client.stream?.unref());
+    setImmediate(unref);
     client.on('close', () => {
       if (this.#client === client) this.onLost();
     });
@@ -65,44 +79,4 @@ export class OwnLine implements Line {
     this.#drops++;
     client?.disconnect();
   }
-}
-
-/** The user's client, which reconnects as the user set it to, and whose settings we leave alone. */
-export class BorrowedLine implements Line {
-  onLost: () => void = ignore;
-  readonly #client: Client;
-  #dropped = false;
-  #opening: { resolve(client: Client): void; reject(error: Error): void } | undefined;
-
-  constructor(client: Client) {
-    this.#client = client;
-  }
-
-  open(): Promise<Client> {
-    const client = this.#client;
-    // Left alone, ioredis goes on sending to a hung master after a replica has taken its place.
-    if (this.#dropped && isCluster(client) && client.status === 'ready') client.refreshSlotsCache();
-    this.drop();
-    this.#dropped = false;
-    client.on('ready', this.#ready).on('close', this.#closed);
-    return new Promise((resolve, reject) => {
-      this.#opening = { resolve, reject };
-      if (client.status === 'ready') resolve(client);
-      else if (client.status === 'end') reject(new Error('The client has ended'));
-      // A `lazyConnect` client, which any first command would connect too.
-      else if (client.status === 'wait') client.connect().catch(reject);
-    });
-  }
-
-  drop(): void {
-    this.#dropped = true;
-    this.#client.off('ready', this.#ready).off('close', this.#closed);
-  }
-
-  readonly #ready = (): void => this.#opening?.resolve(this.#client);
-
-  readonly #closed = (): void => {
-    this.#opening?.reject(new Error('The client has closed'));
-    this.onLost();
-  };
 }

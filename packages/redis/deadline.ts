@@ -1,15 +1,15 @@
 import { after, afterInBackground, type Timer } from '../core/index.js';
-import { NoAnswer } from './errors.js';
+import { ConnectionFailure } from './errors.js';
 
-// A stall of this process uses up one slice however long it lasts, and replies are read between slices. So a blocked
-// event loop never looks like a hung Redis.
+// The limit is counted in slices. A stall of this process uses up one slice however long it lasts, and replies are read
+// between slices, so a blocked event loop never looks like a hung Redis.
 const SLICES = 10;
 
 function limit<Result>(schedule: typeof after, limitMs: number, work: Promise<Result>): Promise<Result> {
   return new Promise((resolve, reject) => {
     let timer: Timer;
     const wait = (slicesLeft: number): void => {
-      if (slicesLeft === 0) reject(new NoAnswer(limitMs));
+      if (slicesLeft === 0) reject(new ConnectionFailure(`no answer within ${limitMs} ms`));
       else timer = schedule(limitMs / SLICES, () => wait(slicesLeft - 1));
     };
     wait(SLICES);
@@ -17,7 +17,7 @@ function limit<Result>(schedule: typeof after, limitMs: number, work: Promise<Re
   });
 }
 
-/** Rejects with NoAnswer after the limit. Its timer keeps the process alive meanwhile, which our sockets do not. */
+/** Rejects after the limit. Its timer keeps the process alive meanwhile, which our sockets do not. */
 export function within<Result>(limitMs: number, work: Promise<Result>): Promise<Result> {
   return limit(after, limitMs, work);
 }

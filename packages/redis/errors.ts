@@ -1,50 +1,74 @@
 import { OpcodeError } from '../core/index.js';
 
-export class NoAnswer extends Error {
-  constructor(limitMs: number) {
-    super(`no answer within ${limitMs} ms`);
-  }
+/** A failure that we have put into words ourselves, so its message is safe to show. */
+export class ConnectionFailure extends Error {}
+
+interface Reply {
+  /**
+   * An `outage` keeps the server from serving anybody. A `refusal` is of this command, for now. A `permanent` one will
+   * meet this command every time.
+   */
+  readonly kind: 'outage' | 'refusal' | 'permanent';
+  readonly reason: string;
 }
 
-/** Replies which mean that the server cannot serve anybody just now. */
-const OUTAGES = new Map([
-  ['BUSY', 'it is busy with a script'],
-  ['CLUSTERDOWN', 'the cluster is down'],
-  ['LOADING', 'it is loading its data'],
-  ['MASTERDOWN', 'its master is down'],
-  ['MISCONF', 'it cannot write to its disk'],
-  ['MOVED', 'it is part of a cluster, so pass an ioredis Cluster client'],
-  ['NOAUTH', 'it needs a password'],
-  ['NOREPLICAS', 'it has too few replicas'],
-  ['READONLY', 'it is a read-only replica'],
-  ['WRONGPASS', 'the user name or password is wrong'],
+const outage = (reason: string): Reply => ({ kind: 'outage', reason });
+const refusal = (reason: string): Reply => ({ kind: 'refusal', reason });
+const permanent = (reason: string): Reply => ({ kind: 'permanent', reason });
+
+const BY_CODE = new Map([
+  ['BUSY', outage('it is busy with a script')],
+  ['CLUSTERDOWN', outage('the cluster is down')],
+  ['LOADING', outage('it is loading its data')],
+  ['MASTERDOWN', outage('its master is down')],
+  ['MISCONF', outage('it cannot write to its disk')],
+  ['MOVED', outage('it is part of a cluster, so pass an ioredis Cluster client')],
+  ['NOAUTH', outage('it needs a password')],
+  ['NOREPLICAS', outage('it has too few replicas')],
+  ['READONLY', outage('it is a read-only replica')],
+  ['WRONGPASS', outage('the user name or password is wrong')],
+  ['NOPERM', refusal('its ACL does not allow the command, key or channel')],
+  ['OOM', refusal('it is out of memory')],
+  ['CROSSSLOT', permanent('the prefix has an empty {}, which spreads related keys over the cluster')],
+  ['WRONGTYPE', permanent('something else uses a key under the prefix')],
 ]);
 
-const REFUSALS = new Map([
-  ['NOPERM', 'its ACL does not allow the command, key or channel'],
-  ['OOM', 'it is out of memory'],
-  ['WRONGTYPE', 'something else uses a key under the prefix'],
-]);
+/** Replies that have only the general code ERR. */
+const BY_TEXT: [RegExp, Reply][] = [
+  [/DB index|SELECT is not/, outage('it has no database with that number')],
+  [/max number of clients/, outage('it has too many clients')],
+  [/unknown command .eval/i, outage('it does not run scripts; if it is a Sentinel, pass a client with `sentinels`')],
+  [/cluster support disabled/, outage('it is not part of a cluster, so pass a URL or an ioredis Redis client')],
+  [/can't (run|access)|no permissions/, refusal('its ACL does not allow the command, key or channel')],
+  [/invalid bulk length|exceeds maximum allowed size/, permanent('the value is larger than its proto-max-bulk-len')],
+];
 
 /** The upper-case word that names an error reply; Redis 6 buries it in the text when a script met it. */
-function replyCode(thrown: unknown): string | undefined {
+export function replyCode(thrown: unknown): string | undefined {
   const { name, message } = Object(thrown) as Partial<Error>;
   if (name !== 'ReplyError') return undefined;
-  const words = String(message).match(/\b[A-Z]{3,}\b/g) ?? [];
-  return words.find((word) => OUTAGES.has(word) || REFUSALS.has(word)) ?? 'ERR';
+  // Redis goes on to quote the arguments of a command that it does not know.
+  const [text = ''] = String(message).split('with args beginning');
+  return text.match(/\b[A-Z]{3,}\b/g)?.find((word) => BY_CODE.has(word)) ?? 'ERR';
+}
+
+/** A reply that we do not know may pass: proxies and hosted services report their own trouble that way. */
+function replyOf(thrown: unknown): Reply | undefined {
+  const code = replyCode(thrown);
+  if (code === undefined) return undefined;
+  const known = BY_CODE.get(code) ?? BY_TEXT.find(([pattern]) => pattern.test(String(thrown)))?.[1];
+  return known ?? refusal('it answered with an error');
 }
 
 /** Whether a working server turned down just this command. */
 export function isRefusal(thrown: unknown): boolean {
-  const code = replyCode(thrown);
-  return code !== undefined && !OUTAGES.has(code);
+  return (replyOf(thrown)?.kind ?? 'outage') !== 'outage';
 }
 
-function reasonFor(thrown: unknown): string {
-  if (thrown instanceof NoAnswer) return thrown.message;
-  const reply = replyCode(thrown);
-  if (reply && /DB index|SELECT is not/.test(String(thrown))) return 'it has no database with that number';
-  if (reply) return `${OUTAGES.get(reply) ?? REFUSALS.get(reply) ?? 'it answered with an error'} (${reply})`;
+export function reasonFor(thrown: unknown): string {
+  if (thrown instanceof ConnectionFailure) return thrown.message;
+  const reply = replyOf(thrown);
+  if (reply) return `${reply.reason} (${replyCode(thrown)})`;
   const { code } = Object(thrown) as { code?: unknown };
   return typeof code === 'string' ? `the connection failed (${code})` : 'the connection is closed';
 }
@@ -52,5 +76,6 @@ function reasonFor(thrown: unknown): string {
 /** Takes no text from ioredis's error and keeps no cause: both can hold a command's arguments, a password among them. */
 export function storeError(thrown: unknown): OpcodeError {
   const summary = isRefusal(thrown) ? 'Redis refused a command' : 'Redis is unavailable';
-  return new OpcodeError('STORE_ERROR', `${summary}: ${reasonFor(thrown)}`);
+  const category = replyOf(thrown)?.kind === 'permanent' ? 'permanent' : 'transient';
+  return new OpcodeError('STORE_ERROR', `${summary}: ${reasonFor(thrown)}`, { category });
 }

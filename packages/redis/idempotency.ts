@@ -1,9 +1,10 @@
-import type { IdempotencyStore } from '../core/index.js';
+import { type IdempotencyStore, now } from '../core/index.js';
 import { type Command, wholeMs } from './client.js';
 import type { Commands } from './commands.js';
 import type { Keys } from './keys.js';
+import { RecentResults } from './recent-results.js';
 
-// A key is a hash of `owner`, `record` and, once final, `done`. ioredis sends a command again when its reply was lost,
+// A key is a hash of `owner`, `record` and, once final, `done`. A command is sent again when its reply was lost,
 // so each script gives its owner the same answer the second time.
 
 const READ = `
@@ -35,6 +36,12 @@ export function redisIdempotency(commands: Commands, keys: Keys): IdempotencySto
   });
   const write = async (key: string, ...args: Command['args']): Promise<boolean> =>
     Number(await commands.runEvenIfClosed(command(WRITE, key, ...args))) === 1;
+  const writeResult = (key: string, owner: string, record: string, ttlMs: number): Promise<boolean> =>
+    write(key, owner, record, wholeMs(ttlMs), 'done', 1);
+  const recent = new RecentResults();
+  commands.onUp(
+    () => void recent.storeAgain(({ key, owner, record }, ttlMs) => writeResult(key, owner, record, ttlMs)),
+  );
   return {
     async claim(key, owner, record, leaseMs) {
       const claim = command(CLAIM, key, owner, record, wholeMs(leaseMs));
@@ -42,7 +49,12 @@ export function redisIdempotency(commands: Commands, keys: Keys): IdempotencySto
       return typeof found === 'string' ? found : undefined;
     },
     renew: (key, owner, record, leaseMs) => write(key, owner, record, wholeMs(leaseMs)),
-    complete: (key, owner, record, ttlMs) => write(key, owner, record, wholeMs(ttlMs), 'done', 1),
+    async complete(key, owner, record, ttlMs) {
+      const stored = await writeResult(key, owner, record, ttlMs);
+      if (stored) recent.add({ key, owner, record, ttlMs, storedAt: now() });
+      return stored;
+    },
     release: (key, owner) => commands.runEventually(command(RELEASE, key, owner)),
+    onReconnect: (listener) => commands.onUp(listener),
   };
 }

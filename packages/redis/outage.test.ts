@@ -2,18 +2,12 @@ import { Cluster, Redis } from 'ioredis';
 import { Redis as Redis5 } from 'ioredis5';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { startRedisCluster, startReplica } from '../../test/support/redis.js';
-import { eventually, openStore, redisForThisTest, startRelay } from '../../test/support/redis-store.js';
+import { eventually, kept, openStore, redisForThisTest, startRelay } from '../../test/support/redis-store.js';
 
 const HOUR = 3_600_000;
 const STORE_ERROR = { code: 'STORE_ERROR' };
 const id = { policy: 'inventory', target: 'stock' };
 const open = { state: 'open', remainingMs: HOUR, forced: false };
-
-function kept(client) {
-  client.on('error', () => {});
-  onTestFinished(() => client.disconnect());
-  return client;
-}
 
 describe.each([
   ['a URL', (url) => url],
@@ -65,8 +59,8 @@ describe.each([
     const redis = await redisForThisTest();
     const store = openStore(target(redis.url));
     await store.ready();
-    expect(await redis.call('client', 'kill', 'type', 'normal')).toBe(1);
-    await eventually(async () => expect(await redis.call('client', 'list')).toMatch(/\n.+\n/));
+    await redis.call('client', 'kill', 'type', 'normal');
+    await eventually(async () => expect(await redis.call('client', 'list')).toContain('cmd=info'));
     expect(await store.idempotency.claim('key', 'a', '', HOUR)).toBeUndefined();
     expect(store.health).toEqual([]);
   });
@@ -88,12 +82,14 @@ test('a claim whose reply was lost is taken back on the next connection', async 
   const relay = await startRelay((await redisForThisTest()).port);
   const store = openStore(relay.url);
   await store.ready();
-  relay.loseNextReply = true;
+  relay.loseNextReply = relay.refusing = true;
   await expect(store.idempotency.claim('key', 'a', 'first', HOUR)).rejects.toMatchObject(STORE_ERROR);
+  relay.refusing = false;
+  await store.ready();
   expect(await store.idempotency.claim('key', 'b', 'second', HOUR)).toBeUndefined();
 });
 
-test('commands that ioredis sends twice get the answer of the first time', async () => {
+test('a command whose connection is cut is sent again, and gets the answer of the first time', async () => {
   const relay = await startRelay((await redisForThisTest()).port);
   const store = openStore(kept(new Redis(relay.url)));
   for (const [command, answer] of [
@@ -144,12 +140,14 @@ test('a blocked event loop is not taken for a hung Redis', async () => {
   expect(store.health).toEqual([]);
 });
 
-test("nothing piles up in a user's client while Redis hangs", async () => {
-  const redis = await redisForThisTest();
-  const client = kept(new Redis(redis.url));
-  const store = openStore(client, { timeoutMs: 100 });
+test("nothing piles up in a user's cluster client while Redis hangs", async () => {
+  const nodes = await startRedisCluster(1);
+  onTestFinished(() => nodes[0].stop());
+  const cluster = kept(new Cluster([{ host: '127.0.0.1', port: nodes[0].port }]));
+  const store = openStore(cluster, { timeoutMs: 100 });
   await store.ready();
-  redis.pause();
+  const [client] = cluster.nodes();
+  nodes[0].pause();
   const counter = store.rateCounter({ name: 'api', limit: 1, perMs: HOUR });
   for (let n = 0; n < 50; n++) {
     await expect(counter.take('key')).rejects.toMatchObject(STORE_ERROR);

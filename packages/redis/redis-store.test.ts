@@ -2,7 +2,7 @@ import { Cluster, Redis } from 'ioredis';
 import { Cluster as Cluster5, Redis as Redis5 } from 'ioredis5';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { type RedisServer, startRedis, startRedisCluster } from '../../test/support/redis.js';
-import { eventually, openStore } from '../../test/support/redis-store.js';
+import { eventually, kept, openStore } from '../../test/support/redis-store.js';
 
 const MINUTE = 60_000;
 const id = { policy: 'inventory', target: 'https://stock.test/{ü}"' };
@@ -17,10 +17,6 @@ beforeAll(async () => {
 afterAll(() => Promise.all([redis, ...cluster].map((server) => server.stop())));
 
 const seed = () => [{ host: '127.0.0.1', port: cluster[0].port }];
-function kept(client) {
-  onTestFinished(() => client.disconnect());
-  return client;
-}
 
 describe.each([
   ['a URL', () => redis.url],

@@ -42,14 +42,14 @@ export function redisStore(urlOrClient: string | Redis | Cluster, options: Redis
   return {
     connect(prefix, health) {
       const keys = new Keys(prefix);
-      const commands = new Commands(source.commandLine, health, timeoutMs, keys.check);
+      const commands = new Commands(source.forCommands, health, timeoutMs, keys.check);
       const breakers = new RedisBreakers(commands, keys, {
         timeoutMs,
         channel: keys.breakerChannel(source.namespace),
-        subscriberLine: source.subscriberLine(),
+        newConnector: source.forSubscriber,
         warn: (message) => health.warning(message),
       });
-      commands.onUp = () => breakers.catchUp();
+      commands.onUp(() => breakers.catchUp());
       return {
         idempotency: redisIdempotency(commands, keys),
         breakers,

@@ -1,13 +1,16 @@
-import type { Cluster, Redis } from 'ioredis';
-import { OpcodeError, random, requireOptional } from '../core/index.js';
+import { OpcodeError } from '../core/index.js';
 import { type Client, isClient, isCluster } from './client.js';
-import { BorrowedLine, type ClientFactory, type Line, OwnLine } from './line.js';
+import { anyNodeConnector, ClusterConnector } from './cluster.js';
+import { type Connector, copyOf, OwnConnector } from './connector.js';
+import { SentinelConnector } from './sentinel.js';
+import { StandaloneConnector } from './standalone.js';
+import { templateFromUrl } from './url.js';
 
 /** How to reach one Redis. */
 export interface Source {
   readonly namespace: { readonly keyPrefix?: string; readonly db?: number };
-  commandLine(): Line;
-  subscriberLine(): Line;
+  forCommands(): Connector;
+  forSubscriber(): Connector;
 }
 
 export function sourceOf(urlOrClient: unknown): Source {
@@ -19,51 +22,28 @@ export function sourceOf(urlOrClient: unknown): Source {
   );
 }
 
-function isRedisUrl(text: string): boolean {
-  if (!/^rediss?:\/\//.test(text) || !URL.canParse(text)) return false;
-  const { hostname, pathname, hash, username, password } = new URL(text);
-  try {
-    decodeURIComponent(`${username}:${password}`);
-  } catch {
-    return false;
-  }
-  return hostname !== '' && hash === '' && /^(\/\d*)?$/.test(pathname);
-}
-
 function fromUrl(url: string): Source {
-  if (!isRedisUrl(url)) {
-    // The URL stays out of the message, since it may hold a password.
-    throw new OpcodeError(
-      'CONFIG_ERROR',
-      'The URL of the Redis store must look like redis://[user:password@]host[:port][/database], or rediss:// for ' +
-        'TLS, with special characters in the password percent-encoded.',
-    );
-  }
-  const ioredis = requireOptional<{ default: typeof Redis }>('ioredis', 'The Redis store');
-  const create: ClientFactory = (options) => new ioredis.default(url, options);
-  const line = (): Line => new OwnLine(create);
-  // A client that never connects, for ioredis's own reading of the URL.
-  const { options } = new ioredis.default(url, { lazyConnect: true });
-  return { namespace: options, commandLine: line, subscriberLine: line };
+  const template = templateFromUrl(url);
+  const connector = (): Connector => new OwnConnector(() => copyOf(template));
+  return { namespace: template.options, forCommands: connector, forSubscriber: connector };
 }
 
 function fromClient(client: Client): Source {
+  const namespace = client.options;
+  if (isCluster(client)) {
+    return {
+      namespace,
+      forCommands: () => new ClusterConnector(client),
+      forSubscriber: () => anyNodeConnector(client),
+    };
+  }
+  if (client.options.sentinels && !client.options.Connector) {
+    const connector = (): Connector => new SentinelConnector(client);
+    return { namespace, forCommands: connector, forSubscriber: connector };
+  }
   return {
-    namespace: client.options,
-    commandLine: () => new BorrowedLine(client),
-    subscriberLine: () =>
-      isCluster(client) ? clusterNodeLine(client) : new OwnLine((options) => client.duplicate(options)),
+    namespace,
+    forCommands: () => new StandaloneConnector(client),
+    forSubscriber: () => new OwnConnector(() => copyOf(client)),
   };
-}
-
-/** A cluster passes each message to all its nodes, so any one will do, and another after a failure. */
-function clusterNodeLine(cluster: Cluster): Line {
-  const whole = new BorrowedLine(cluster);
-  return new OwnLine(async (options) => {
-    await whole.open().finally(() => whole.drop());
-    const nodes = cluster.nodes('all');
-    const node = nodes[Math.floor(random() * nodes.length)];
-    if (!node) throw new Error('The cluster has no nodes');
-    return node.duplicate(options);
-  });
 }

@@ -1,8 +1,8 @@
 import { ignore } from './client.js';
 import { Connection } from './connection.js';
+import type { Connector } from './connector.js';
 import { within } from './deadline.js';
 import { isRefusal, storeError } from './errors.js';
-import type { Line } from './line.js';
 
 export interface SubscriptionOptions {
   readonly channel: string;
@@ -18,9 +18,9 @@ export class Subscription {
   readonly #connection: Connection;
   readonly #timeoutMs: number;
 
-  constructor(line: Line, { channel, timeoutMs, onMessage, onListening, warn }: SubscriptionOptions) {
+  constructor(connector: Connector, { channel, timeoutMs, onMessage, onListening, warn }: SubscriptionOptions) {
     this.#timeoutMs = timeoutMs;
-    this.#connection = new Connection(line, {
+    this.#connection = new Connection(connector, {
       timeoutMs,
       // Subscribing again changes nothing, so it serves as the heartbeat too.
       check: async (client) => {

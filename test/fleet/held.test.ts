@@ -2,7 +2,7 @@ import { Redis } from 'ioredis';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createResilience } from '../../packages/core/index.js';
 import { redisStore } from '../../packages/redis/index.js';
-import { eventually, PATIENT_MS, redisForThisTest, startRelay } from '../support/redis-store.js';
+import { eventually, kept, PATIENT_MS, redisForThisTest, startRelay } from '../support/redis-store.js';
 
 const key = { idempotencyKey: 'order-1' };
 const SHARED_BREAKER = { circuitBreaker: { shared: true, consecutiveFailures: 1, cooldown: 1, probeTimeout: '1h' } };
@@ -25,15 +25,9 @@ async function begin({ execute }, options?) {
   };
 }
 
-function client(url) {
-  const made = new Redis(url).on('error', () => {});
-  onTestFinished(() => made.disconnect());
-  return made;
-}
-
 describe.each([
   ['a URL', (url) => url, 1],
-  ['a client', client, 2],
+  ['a client', (url) => kept(new Redis(url)), 2],
 ])('after close(), with %s', (_name, target, connectionsLeft) => {
   test('work that holds a key renews it and stores its result, and no new key is taken', async () => {
     const redis = await redisForThisTest();
@@ -110,4 +104,19 @@ describe("the fleet's probe is given back", () => {
     await end('unheard');
     expect(await eventually(() => second.execute(() => 'probe'))).toBe('probe');
   });
+});
+
+test.each([
+  ['a URL', (url) => url],
+  ['a client that is slow to reconnect', (url) => kept(new Redis(url, { retryStrategy: () => 3_600_000 }))],
+])('with %s, running and just finished keys are written back when Redis restarts empty', async (_name, target) => {
+  const redis = await redisForThisTest();
+  const holder = instance(target(redis.url), { idempotency: { lease: '1h' } });
+  await holder.execute(() => 'first', { idempotencyKey: 'finished' });
+  await begin(holder, key);
+  await redis.restart();
+  await eventually(async () => expect(await redis.call('dbsize')).toBe(2));
+  const other = instance(redis.url);
+  await expect(other.execute(() => 'second', key)).rejects.toMatchObject({ code: 'IDEMPOTENCY_IN_PROGRESS' });
+  expect(await other.execute(() => 'second', { idempotencyKey: 'finished' })).toBe('first');
 });

@@ -18,6 +18,13 @@ export async function redisForThisTest(settings?: string[]) {
   return redis;
 }
 
+/** An ioredis client that lives until the test ends. */
+export function kept(client) {
+  client.on('error', () => {});
+  onTestFinished(() => client.disconnect());
+  return client;
+}
+
 /** A connected store that records what it reports, closed when the test ends. */
 export function openStore(target, { prefix = randomUUID() as string, timeoutMs = PATIENT_MS } = {}) {
   const health: string[] = [];

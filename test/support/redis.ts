@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -39,7 +39,10 @@ export class RedisServer {
   /** Starts it, empty, on the same port as before. */
   async start(): Promise<void> {
     const fixed = ['--bind', HOST, '--port', String(this.port), '--dir', this.#directory, '--save', ''];
-    const child = spawn('redis-server', [...fixed, ...this.settings], { stdio: ['ignore', 'pipe', 'inherit'] });
+    // A Sentinel must have a file in which to keep its state.
+    const file = join(this.#directory, 'redis.conf');
+    writeFileSync(file, '', { flag: 'a' });
+    const child = spawn('redis-server', [file, ...fixed, ...this.settings], { stdio: ['ignore', 'pipe', 'inherit'] });
     this.#child = child;
     running.add(child);
     child.once('close', () => running.delete(child));
@@ -47,7 +50,7 @@ export class RedisServer {
       let log = '';
       child.stdout.on('data', (chunk) => {
         log += chunk;
-        if (/Ready to accept connections/i.test(log)) resolve();
+        if (/Ready to accept connections|Sentinel ID is/i.test(log)) resolve();
       });
       child.once('error', () => reject(new Error('These tests need redis-server on the PATH: install Redis.')));
       child.once('close', () => reject(new Error(`redis-server did not start:\n${log}`)));
@@ -106,8 +109,48 @@ export async function startRedis(settings: string[] | (() => Promise<string[]>) 
   }
 }
 
+async function until(server: RedisServer, command: string[], holds: (reply: string) => boolean): Promise<void> {
+  const [name, ...args] = command as [string, ...string[]];
+  while (!holds(String(await server.call(name, ...args)))) await sleep(100);
+}
+
+const QUICK_SYNC = ['--repl-diskless-sync-delay', '0'];
+
+/** A master, its replica and their Sentinels, of which one is enough to begin a failover. The master's name is `main`. */
+export async function startSentinels(count: number, downAfterMs = 1000) {
+  const master = await startRedis(QUICK_SYNC);
+  const replica = await startRedis([...QUICK_SYNC, '--replicaof', HOST, String(master.port)]);
+  await until(master, ['info', 'replication'], (reply) => reply.includes('state=online'));
+  const sentinels = await Promise.all(Array.from({ length: count }, () => startRedis(['--sentinel'])));
+  for (const sentinel of sentinels) {
+    await sentinel.call('sentinel', 'monitor', 'main', HOST, master.port, 1);
+    await sentinel.call('sentinel', 'set', 'main', 'down-after-milliseconds', downAfterMs, 'failover-timeout', 3000);
+  }
+  for (const sentinel of sentinels) {
+    await until(sentinel, ['sentinel', 'replicas', 'main'], (reply) => reply.includes('master-link-status,ok'));
+    await until(sentinel, ['sentinel', 'master', 'main'], (reply) =>
+      reply.includes(`num-other-sentinels,${count - 1}`),
+    );
+  }
+  return {
+    master,
+    replica,
+    sentinels,
+    /** For an ioredis client. */
+    options: { name: 'main', sentinels: sentinels.map(({ port }) => ({ host: HOST, port })) },
+    stop: () => Promise.all([master, replica, ...sentinels].map((server) => server.stop())),
+  };
+}
+
 const startNode = () =>
-  startRedis(async () => ['--cluster-enabled', 'yes', '--cluster-port', String(await freePort())]);
+  startRedis(async () => [
+    '--cluster-enabled',
+    'yes',
+    '--cluster-announce-ip',
+    HOST,
+    '--cluster-port',
+    String(await freePort()),
+  ]);
 const meet = (node: RedisServer, other: RedisServer) =>
   node.call('cluster', 'meet', HOST, other.port, other.settings.at(-1) as string);
 
@@ -125,9 +168,9 @@ export async function startReplica(master: RedisServer, nodes: RedisServer[]): P
   return replica;
 }
 
-/** Three masters that share the slots evenly. */
-export async function startRedisCluster(): Promise<RedisServer[]> {
-  const nodes = await Promise.all([startNode(), startNode(), startNode()]);
+/** Masters that share the slots evenly. */
+export async function startRedisCluster(size = 3): Promise<RedisServer[]> {
+  const nodes = await Promise.all(Array.from({ length: size }, startNode));
   const firstSlot = (index: number) => Math.floor((index * SLOTS) / nodes.length);
   for (const [index, node] of nodes.entries()) {
     await node.call('cluster', 'addslotsrange', firstSlot(index), firstSlot(index + 1) - 1);
