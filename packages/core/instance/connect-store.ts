@@ -1,23 +1,79 @@
+import { OpcodeError } from '../errors/opcode-error.js';
 import type { EventBus } from '../events/event-bus.js';
 import { requireLazily } from '../lazy-require.js';
+import { inBothStores } from '../store/both-stores.js';
 import type { StoreSettings } from '../store/config.js';
-import type { SharedStore, StoreProvider } from '../store/store.js';
+import type { IdempotencyStore, SharedStore, StoreHealthListener, StoreProvider } from '../store/store.js';
+import { isPostgresProvider } from './options.js';
+import type { ResilienceOptions } from './types.js';
 
-interface RedisEntry {
-  redisStore(urlOrClient: string | object): StoreProvider;
-}
+type Entry<Name extends string> = Record<Name, (urlOrClient: string | object) => StoreProvider>;
 
-/** `undefined` leaves all state in memory. */
+/** Connects Redis, Postgres or both, as one store. `undefined` leaves all state in memory. */
 export function connectStore(
-  { redis, prefix }: StoreSettings,
-  given: StoreProvider | undefined,
+  settings: StoreSettings,
+  given: ResilienceOptions['store'],
   events: EventBus,
 ): SharedStore | undefined {
-  const provider =
-    given ?? (redis ? requireLazily<RedisEntry>('opcode-resilience/redis').redisStore(redis) : undefined);
-  return provider?.connect(prefix, {
-    unavailable: (error) => events.emit('store_unavailable', { error }),
-    recovered: () => events.emit('store_recovered', {}),
+  // Both are checked before either connects, so that an error leaves nothing open.
+  const providers = chooseProviders(settings, given ? [given].flat() : []);
+  const healthOf = sharedHealth(events);
+  const redis = providers.redis?.connect(settings.prefix, healthOf('redis'));
+  const postgres = providers.postgres?.connect(settings.prefix, healthOf('postgres'));
+  if (!redis || !postgres) return redis ?? postgres;
+  return {
+    breakers: redis.breakers,
+    rateCounter: redis.rateCounter,
+    idempotency:
+      settings.idempotency === 'both'
+        ? inBothStores(redis.idempotency as IdempotencyStore, postgres.idempotency as IdempotencyStore)
+        : postgres.idempotency,
+    async close() {
+      await Promise.all([redis.close(), postgres.close()]);
+    },
+  };
+}
+
+/** A store given in code takes the place of the config's store of the same kind. */
+function chooseProviders(
+  settings: StoreSettings,
+  given: readonly StoreProvider[],
+): { redis?: StoreProvider; postgres?: StoreProvider } {
+  const givenPostgres = given.find(isPostgresProvider);
+  const { idempotency = givenPostgres ? 'postgres' : undefined } = settings;
+  const missing = (kind: string): never => {
+    const remedy = `set store.${kind}, or pass ${kind}Store() as the store option`;
+    throw new OpcodeError('CONFIG_ERROR', `store.idempotency is ${idempotency}, so ${remedy}`);
+  };
+
+  const redis = given.find((provider) => !isPostgresProvider(provider)) ?? redisAt(settings.redis);
+  if (!redis && (idempotency === 'redis' || idempotency === 'both')) missing('redis');
+  if (idempotency === undefined || idempotency === 'redis') return { redis };
+  return { redis, postgres: givenPostgres ?? postgresAt(settings.postgres) ?? missing('postgres') };
+}
+
+function redisAt(address: StoreSettings['redis']): StoreProvider | undefined {
+  return address ? requireLazily<Entry<'redisStore'>>('opcode-resilience/redis').redisStore(address) : undefined;
+}
+
+function postgresAt(address: StoreSettings['postgres']): StoreProvider | undefined {
+  return address
+    ? requireLazily<Entry<'postgresStore'>>('opcode-resilience/postgres').postgresStore(address)
+    : undefined;
+}
+
+/** Each outage is reported, and a recovery once no store is down. */
+function sharedHealth(events: EventBus): (store: string) => StoreHealthListener {
+  const down = new Set<string>();
+  return (store) => ({
+    unavailable(error) {
+      down.add(store);
+      events.emit('store_unavailable', { error });
+    },
+    recovered() {
+      down.delete(store);
+      if (down.size === 0) events.emit('store_recovered', {});
+    },
     warning: (message) => events.warnOnce(message),
   });
 }

@@ -7,12 +7,17 @@ import type { AttemptContext } from '../pipeline/contract.js';
 import type { BreakerControl } from '../policies/circuit-breaker/status.js';
 import type { StoreProvider } from '../store/store.js';
 
+/** What `postgresStore()` returns. Any other provider takes the place of Redis. */
+export interface PostgresProvider extends StoreProvider {
+  readonly kind: 'postgres';
+}
+
 export interface ResilienceOptions {
   /** The functions that the config names. */
   handlers?: Handlers;
   /** A pino-style logger, or `false` for none. By default, rate-limited lines go to stderr. */
   logger?: Logger | false;
-  /** From `redisStore()`. It takes the place of the config's `store.redis`. */
+  /** `redisStore()`, `postgresStore()`, or a list of the two. Each takes the place of its address in the config. */
   store?: StoreProvider;
 }
 

@@ -1,0 +1,102 @@
+import { type IdempotencyStore, OpcodeError } from '../core/index.js';
+import { escapeText, unescapeText } from './database/text.js';
+import type { Health } from './health.js';
+import type { Statements } from './statements.js';
+import { FORMAT_VERSION, READ, RELEASE, WRITE } from './table.js';
+import { Upkeep } from './upkeep.js';
+
+/** A thousand years. Much more would overflow a timestamp. */
+const LONGEST_KEEP_MS = 1000 * 365 * 86_400_000;
+const MOST_TRIES = 10;
+
+interface Row {
+  readonly format: string;
+  readonly owner: string;
+  readonly record: string;
+}
+
+interface Write {
+  readonly key: string;
+  readonly owner: string;
+  readonly record: string;
+  readonly keepMs: number;
+  readonly done: boolean;
+}
+
+/** Idempotency records in one table. A new key costs two statements: its claim and its outcome. */
+export class PostgresIdempotencyStore implements IdempotencyStore {
+  readonly #statements: Statements;
+  readonly #health: Health;
+  readonly #prefix: string;
+  readonly #upkeep: Upkeep;
+  #closing: Promise<unknown> | undefined;
+
+  constructor(statements: Statements, health: Health, prefix: string) {
+    this.#statements = statements;
+    this.#health = health;
+    this.#prefix = escapeText(prefix);
+    this.#upkeep = new Upkeep(statements, health, this.#prefix);
+  }
+
+  async claim(key: string, owner: string, record: string, leaseMs: number): Promise<string | undefined> {
+    if (this.#closing) throw new OpcodeError('STORE_ERROR', 'The Postgres store is closed');
+    // The work will not run, so a claim that took effect unseen would only turn its retries away.
+    const undo = (): void => this.#releaseLater(key, owner);
+    const holder = await this.#write({ key, owner, record, keepMs: leaseMs, done: false }, undo);
+    if (!holder) return undefined;
+    if (holder.format === String(FORMAT_VERSION)) return unescapeText(holder.record);
+    // Treating the key as free would allow a duplicate.
+    const message = `The key is stored in format ${holder.format}, and this version reads format ${FORMAT_VERSION}`;
+    throw new OpcodeError('STORE_ERROR', message);
+  }
+
+  renew(key: string, owner: string, record: string, leaseMs: number): Promise<boolean> {
+    return this.#writeAsOwner({ key, owner, record, keepMs: leaseMs, done: false });
+  }
+
+  complete(key: string, owner: string, record: string, ttlMs: number): Promise<boolean> {
+    return this.#writeAsOwner({ key, owner, record, keepMs: ttlMs, done: true });
+  }
+
+  async release(key: string, owner: string): Promise<void> {
+    try {
+      await this.#statements.run(RELEASE, [this.#prefix, [escapeText(key)], [escapeText(owner)]]);
+    } catch (error) {
+      this.#releaseLater(key, owner);
+      throw error;
+    }
+  }
+
+  onReconnect(listener: () => void): void {
+    this.#health.onRecovery(listener);
+  }
+
+  /** Work that has begun can still renew, complete and release its key afterwards. */
+  async close(): Promise<void> {
+    this.#health.silence();
+    this.#closing ??= Promise.all([this.#upkeep.stop(), this.#statements.close()]);
+    await this.#closing;
+  }
+
+  #releaseLater(key: string, owner: string): void {
+    this.#upkeep.releaseLater(escapeText(key), escapeText(owner));
+  }
+
+  async #writeAsOwner(write: Write): Promise<boolean> {
+    const holder = await this.#write(write);
+    return !holder || holder.owner === escapeText(write.owner);
+  }
+
+  /** Resolves to the row that is in the way, if there is one. */
+  async #write({ key, owner, record, keepMs, done }: Write, inDoubt?: () => void): Promise<Row | undefined> {
+    const id = [this.#prefix, escapeText(key)];
+    const values = [...id, escapeText(owner), done, escapeText(record), Math.min(keepMs, LONGEST_KEEP_MS)];
+    for (let tries = 0; tries < MOST_TRIES; tries++) {
+      if ((await this.#statements.run(WRITE, values, inDoubt)).rowCount === 1) return undefined;
+      const [holder] = (await this.#statements.run(READ, id)).rows;
+      if (holder) return holder;
+      // It was released or expired between the two statements.
+    }
+    throw new OpcodeError('STORE_ERROR', 'Postgres neither stored the key nor showed who holds it');
+  }
+}
