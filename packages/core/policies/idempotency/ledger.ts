@@ -35,7 +35,11 @@ export class Ledger {
   }
 
   /** Resolves to the claim on a new key, or to the payload stored under a known one. */
-  async claim(identity: KeyIdentity, terms: Terms = DEFAULT_TERMS, onLost: () => void): Promise<KeyClaim | string> {
+  async claim(
+    identity: KeyIdentity & { readonly scope?: string },
+    terms: Terms = DEFAULT_TERMS,
+    onLost: () => void,
+  ): Promise<KeyClaim | string> {
     const store = this.#store;
     const key = digest(identity.key);
     const owner = randomUUID();
@@ -44,8 +48,12 @@ export class Ledger {
     const holdMs = Math.max(terms.ttlMs, LONGEST_HOLD_MS);
     // Memory dies with its owner, so there a short lease could only expire by mistake, on a blocked event loop.
     const leaseMs = Math.ceil(this.#inMemory ? holdMs : terms.leaseMs);
+    // The record's own digest of the caller is salted with the key, so it cannot add up what one caller holds.
+    const caller = this.#inMemory ? digest(identity.scope ?? identity.caller ?? '') : undefined;
 
-    const first = this.#held.get(key)?.record ?? (await this.#claimInStore(key, owner, record, storedLeaseMs(leaseMs)));
+    const first =
+      this.#held.get(key)?.record ??
+      (await this.#claimInStore(key, owner, encodeRecord(record), storedLeaseMs(leaseMs), caller));
     if (!first) {
       const forget = (): void => {
         if (this.#held.get(key) === lease) this.#held.delete(key);
@@ -62,9 +70,9 @@ export class Ledger {
     throw refusal('IDEMPOTENCY_IN_PROGRESS', { details: { retry_after_ms: IN_PROGRESS_RETRY_AFTER_MS } });
   }
 
-  async #claimInStore(key: string, owner: string, record: KeyRecord, leaseMs: number): Promise<KeyRecord | undefined> {
+  async #claimInStore(...claim: Parameters<IdempotencyStore['claim']>): Promise<KeyRecord | undefined> {
     try {
-      const stored = await this.#store.claim(key, owner, encodeRecord(record), leaseMs);
+      const stored = await this.#store.claim(...claim);
       return stored === undefined ? undefined : decodeRecord(stored);
     } catch (cause) {
       const message = `The idempotency key could not be claimed: ${mapError(cause).message}`;
