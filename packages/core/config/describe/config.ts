@@ -22,7 +22,7 @@ const byPattern = (bindings: readonly Binding[]): Record<string, string> =>
 
 /** The config as plain JSON in the spelling of the file, without store addresses or settings from the environment. */
 export function describeConfig(config: ResolvedConfig): DescribedConfig {
-  const hidden = new Set([...config.fromEnvironment, ['store', 'postgres']].map(String));
+  const hidden = new Set(config.fromEnvironment.map(String));
   const masked = (prefix: ValuePath, values: readonly DescribedValue[]): Json =>
     nest(
       values.map(({ key, path, value }) => ({
@@ -36,7 +36,7 @@ export function describeConfig(config: ResolvedConfig): DescribedConfig {
     );
     return [name, { ...masked(['workflows', name], describeWorkflow(definition)), steps }];
   });
-  const { redis, ...store } = config.store;
+  const { redis, postgres, ...store } = config.store;
   return {
     policies: Object.fromEntries(
       [...config.policies].map(([name, policy]) => [name, masked(['policies', name], describePolicy(policy))]),
@@ -46,7 +46,10 @@ export function describeConfig(config: ResolvedConfig): DescribedConfig {
     methods: Object.fromEntries(config.methods),
     activities: Object.fromEntries(config.activities),
     workflows: Object.fromEntries(workflows),
-    store: masked(['store'], describeSection({ ...(redis && { redis: HIDDEN }), ...store })),
+    store: masked(
+      ['store'],
+      describeSection({ ...(redis && { redis: HIDDEN }), ...(postgres && { postgres: HIDDEN }), ...store }),
+    ),
     alerts: config.alerts ? masked(['alerts'], describeSection(config.alerts)) : false,
   };
 }
