@@ -40,7 +40,14 @@ export interface RunStep {
   /** The fallback or route that was called for when this step failed. */
   readonly handledBy?: string;
   /** For a decision step that has begun. */
-  readonly decision?: { readonly options: readonly string[]; readonly expiresAt?: string };
+  readonly decision?: {
+    readonly options: readonly string[];
+    readonly expiresAt?: string;
+    /** The option that was taken, once there is one. */
+    readonly option?: string;
+    /** With `option`: nobody decided in time, so it is the decision's `fallback`. */
+    readonly timedOut?: boolean;
+  };
   /** For a sub-workflow step that has begun. */
   readonly childRunId?: string;
   /** Present once the step's opposite action has begun. */
@@ -92,7 +99,11 @@ export interface PartialResult {
  */
 export interface Run extends RunSummary {
   readonly steps: Readonly<Record<string, RunStep>>;
+  /** The ids of `steps` as the workflow lists them. An object cannot keep that order for ids such as "10". */
+  readonly stepOrder: readonly string[];
   readonly error?: RunError;
+  /** While it is `suspended`: when its `timeout` passed, and how long that is. */
+  readonly suspension?: { readonly at: string; readonly timeoutMs: number };
   /** The operations that its present state allows. */
   readonly operations: readonly RunOperation[];
   readonly partial_success?: PartialResult;

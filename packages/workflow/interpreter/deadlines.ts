@@ -24,7 +24,7 @@ export function checkRunDeadline(run: RunState): void {
 
 /** Puts back what can safely begin again. Sub-workflows and steps that are not idempotent are left to finish. */
 function suspend(run: RunState): void {
-  run.suspended = true;
+  run.suspendedAt = run.now;
   run.deadline = undefined;
   for (const step of run.steps.values()) {
     const { definition } = step;

@@ -81,7 +81,9 @@ test('whatever happens, a run keeps its promises, comes to an end and replays th
       if (run.status === 'running') expect(run.tasks.size, 'a running run has work').toBeGreaterThan(0);
       if (run.ended) expect(run.idle).toBe(true);
       expect(run.error?.code).not.toBe('CONTROL_FLOW_ERROR');
+      expect(viewRun(run).suspension !== undefined).toBe(run.status === 'suspended');
       if (run.status === 'rolled_back') {
+        expect(run.error?.message ?? '').not.toContain('rollback is incomplete');
         for (const work of done) expect(done).toContain(work.replace('action', 'compensation'));
       }
     };

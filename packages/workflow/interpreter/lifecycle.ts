@@ -12,7 +12,7 @@ const UNDO = { keep_partial: 'nothing', compensate: 'completed', rollback: 'all'
 export function open(run: RunState): void {
   const { timeoutMs } = run.definition;
   run.deadline = timeoutMs === undefined ? undefined : run.now + timeoutMs;
-  run.suspended = false;
+  run.suspendedAt = undefined;
   plan(run);
 }
 
@@ -82,8 +82,7 @@ export function close(
   undo: Closing['undo'] = UNDO[run.definition.compensation],
 ): void {
   run.closing = { status, undo };
-  run.ended = run.deadline = undefined;
-  run.suspended = false;
+  run.ended = run.deadline = run.suspendedAt = undefined;
   for (const step of run.steps.values()) {
     if (isActive(step)) {
       interrupt(run, step);
@@ -101,7 +100,11 @@ export function end(run: RunState, intended: EndStatus): void {
     const { id } = stuck.definition;
     const message = `The rollback is incomplete: step "${id}" could not be undone: ${stuck.compensation?.error?.message}`;
     status = 'failed';
+    run.beforeRollback ??= { error: run.error };
     run.error = runError('STEP_FAILED', message, { step_id: id });
+  } else if (status === 'rolled_back' && run.beforeRollback) {
+    run.error = run.beforeRollback.error;
+    run.beforeRollback = undefined;
   }
   run.closing = undefined;
   run.ended = { status, at: run.now };

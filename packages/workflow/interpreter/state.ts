@@ -47,6 +47,8 @@ export interface StepState {
   round: number;
   expiresAt?: number;
   warnAt?: number;
+  /** How a decision was made. Its output does not tell, since a fallback step can supply that. */
+  choice?: { readonly option: string; readonly timedOut: boolean };
   childRunId?: string;
   task?: Task;
   compensation?: CompensationState;
@@ -128,12 +130,14 @@ export class RunState {
   sequence = 0;
   automaticRetries = 0;
   parentRound: number;
-  suspended = false;
+  suspendedAt?: number;
   /** A step failed: no other starts, and those that run are left to finish or are aborted. */
   failing?: 'drain' | 'abort';
   closing?: Closing;
   ended?: { readonly status: EndStatus; readonly at: number };
   error?: RunError;
+  /** The run's own error, if any, kept while `error` reports an incomplete rollback. */
+  beforeRollback?: { readonly error: RunError | undefined };
   partial?: PartialResult;
   accepted = false;
   /** A compensation has begun, so the run's results no longer stand. */
@@ -150,6 +154,10 @@ export class RunState {
     for (const [id, keptKey] of header.keptKeys ?? []) {
       Object.assign(this.step(id), { keptKey, mayHaveRun: true, endOrder: ++this.sequence });
     }
+  }
+
+  get suspended(): boolean {
+    return this.suspendedAt !== undefined;
   }
 
   get status(): RunStatus {

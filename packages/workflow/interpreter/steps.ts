@@ -108,6 +108,7 @@ export function complete(run: RunState, step: StepState, output: unknown): void 
 
 export function choose(run: RunState, step: StepState, option: string, timedOut: boolean): void {
   endWork(run, step, 1);
+  step.choice = { option, timedOut };
   run.notify({ name: 'decision_made', stepId: step.definition.id, option, timedOut });
   complete(run, step, option);
 }

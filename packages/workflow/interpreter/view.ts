@@ -1,4 +1,4 @@
-import type { Run, RunStep, RunSummary } from '../run-types.js';
+import type { Run, RunError, RunStep, RunSummary } from '../run-types.js';
 import { allowedOperations } from './commands.js';
 import { cleanupInstructions } from './compensation.js';
 import { interimError } from './run-error.js';
@@ -22,12 +22,24 @@ export function viewRun(run: RunState): Run {
     withoutGaps({
       ...summarize(run),
       steps: Object.fromEntries([...run.steps].map(([id, step]) => [id, viewStep(step, tasks.get(step))])),
-      error: run.error,
+      stepOrder: [...run.steps.keys()],
+      error: currentError(run),
+      suspension: viewSuspension(run),
       operations: allowedOperations(run),
       partial_success: run.partial,
       cleanup_instructions: cleanupInstructions(run),
     }),
   );
+}
+
+/** While a rollback is tried again, the failure of the last one is out of date. */
+function currentError({ closing, beforeRollback, error }: RunState): RunError | undefined {
+  return closing?.status === 'rolled_back' && beforeRollback ? beforeRollback.error : error;
+}
+
+function viewSuspension({ suspendedAt, definition }: RunState): Run['suspension'] {
+  const at = timestamp(suspendedAt);
+  return at === undefined ? undefined : { at, timeoutMs: definition.timeoutMs as number };
 }
 
 function viewStep(step: StepState, task: Task | undefined): RunStep {
@@ -43,7 +55,9 @@ function viewStep(step: StepState, task: Task | undefined): RunStep {
     startedAt: timestamp(step.startedAt),
     endedAt: timestamp(step.endedAt),
     handledBy: step.handler?.step.definition.id,
-    decision: isAsked ? withoutGaps({ options: definition.options, expiresAt: timestamp(step.expiresAt) }) : undefined,
+    decision: isAsked
+      ? withoutGaps({ options: definition.options, expiresAt: timestamp(step.expiresAt), ...step.choice })
+      : undefined,
     childRunId: step.childRunId,
     compensation:
       compensation &&
