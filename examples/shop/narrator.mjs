@@ -28,3 +28,11 @@ export function narrate(resilience, names = Object.keys(SENTENCES)) {
   }
   return heard;
 }
+
+/** Says what became of each edit to the config. */
+export function narrateReloads(resilience) {
+  resilience.on('config_reloaded', () => console.log(paint('green', 'The new config applies.')));
+  resilience.on('config_rejected', ({ error }) => {
+    console.log(`${paint('red', 'The new config was rejected. The old one still applies.')}\n${error.message}`);
+  });
+}

@@ -1,18 +1,23 @@
 import axios from 'axios';
 import express from 'express';
+import { OpcodeError } from 'opcode-resilience';
 import { wrapAxios } from 'opcode-resilience/axios';
 import { errorHandler, resilienceMiddleware } from 'opcode-resilience/express';
 import { Stock } from './stock.ts';
 
-/** The shop has no failure handling of its own: it all comes from config/resilience.yaml. */
+/** The shop's retries, timeouts, breaker and fallback all come from config/resilience.yaml. */
 export function createShop(inventoryUrl) {
-  const inventory = wrapAxios(axios.create({ baseURL: inventoryUrl, proxy: false }));
+  const connect = () => wrapAxios(axios.create({ baseURL: inventoryUrl, proxy: false }));
+  // A product page can make do with the fallback. An order cannot: it needs the inventory's own answer.
+  const catalogue = connect();
+  const inventory = connect();
+  inventory.interceptors.response.use(refuseFallback);
   const stock = new Stock(inventory);
   const app = express();
   app.use(resilienceMiddleware());
 
   app.get('/products/:id', async (req, res) => {
-    const { data } = await inventory.get(`/stock/${encodeURIComponent(req.params.id)}`);
+    const { data } = await catalogue.get(`/stock/${encodeURIComponent(req.params.id)}`);
     res.json({ product: req.params.id, in_stock: data.in_stock });
   });
 
@@ -27,4 +32,9 @@ export function createShop(inventoryUrl) {
 
   app.use(errorHandler());
   return { app, inventory, stock };
+}
+
+function refuseFallback(response) {
+  if (!response.headers.has('X-Resilience-Fallback')) return response;
+  throw new OpcodeError('SERVICE_UNAVAILABLE', 'The inventory service is unavailable');
 }

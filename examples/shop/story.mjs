@@ -63,6 +63,10 @@ export async function run({ resilience, inventory }) {
     assert.deepEqual(await visit(), { product: '42', in_stock: false, requests: 0 });
     assert.equal(expectEvent('fallback').error.code, 'CIRCUIT_OPEN');
 
+    scene('An order needs real stock, so it fails instead of taking the fallback for an answer', 'unavailable');
+    const { error } = await visit('PUT', '/orders/2/items/42');
+    assert.equal(error?.code, 'RETRY_EXHAUSTED');
+
     scene('The recovery: inventory is back, and a probe closes the breaker', []);
     await sleep(cooldownMs + 100);
     assert.equal((await visit()).in_stock, true);
