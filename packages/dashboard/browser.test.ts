@@ -1,74 +1,16 @@
-import { once } from 'node:events';
 import express from 'express';
-import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
-import { launchChromium } from '../../test/support/chromium.js';
-import { shopInstance } from '../../test/support/traffic.js';
-import { OpcodeError } from '../core/index.js';
-import { createWorkflows } from '../workflow/index.js';
-import { dashboard } from './index.js';
+import { describe, expect, it } from 'vitest';
+import { gate } from '../../test/support/workflows.js';
+import { listen, MARKUP, openShop, PHONE, useChromium } from './testing/browser.js';
 
-const MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>';
-const checkout = {
-  steps: [
-    { id: 'reserve', action: 'reserve', compensate: 'release' },
-    { id: 'approve', dependsOn: ['reserve'], decision: { options: ['ship', 'hold'] } },
-    { id: 'ship', action: 'ship', dependsOn: ['approve'], retry: { maxAttempts: 2, backoff: 'none' } },
-  ],
-};
-
-let browser;
-beforeAll(async () => {
-  browser = await launchChromium();
-});
-afterAll(() => browser?.close());
-
-async function listen(app) {
-  const server = app.listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  onTestFinished(() => server.close().closeAllConnections());
-  return `http://127.0.0.1:${server.address().port}`;
-}
-
-async function open(pageOptions = {}) {
-  const shop = shopInstance({ workflows: { checkout } });
-  const released = [];
-  const actions = {
-    reserve: () => 'private output',
-    release: () => released.push('stock'),
-    ship: () => Promise.reject(new OpcodeError('NETWORK_ERROR', MARKUP)),
-  };
-  const workflows = await createWorkflows({ actions, resilience: shop.resilience });
-  onTestFinished(() => workflows.close());
-  const access = { granted: true };
-  const origin = await listen(
-    express().use('/ops', dashboard(shop.resilience, { authorize: () => access.granted, workflows })),
-  );
-  await shop.mixedTraffic();
-
-  const page = await browser.newPage(pageOptions);
-  onTestFinished(() => page.close());
-  const problems = [];
-  page.on('pageerror', (error) => problems.push(error.message));
-  page.on('console', (line) => line.type() === 'error' && problems.push(line.text()));
-  page.on('request', (request) => request.url().startsWith(`${origin}/ops`) || problems.push(request.url()));
-  await page.goto(`${origin}/ops`);
-  const shows = (selector, text) => page.locator(selector).filter({ hasText: text }).first().waitFor();
-  await shows('#connection', 'Live');
-  const stateOf = (target) => shop.resilience.breakers().find((breaker) => breaker.target === target).state;
-  return { ...shop, workflows, released, access, origin, page, problems, shows, stateOf };
-}
+useChromium();
 
 const focusedName = (page) =>
   page.evaluate(() => document.activeElement.ariaLabel ?? document.activeElement.textContent);
 
-async function confirm(page, name) {
-  await page.getByRole('main').getByRole('button', { name }).click();
-  await page.locator('#confirm-yes').click();
-}
-
 describe('the page', { timeout: 120_000 }, () => {
   it('follows calls, alerts and breakers, and loads nothing from elsewhere', async () => {
-    const { page, shows, call, problems } = await open();
+    const { page, shows, call, problems } = await openShop({ hurried: false });
     await shows('#alerts', 'No alert');
     for (let count = 0; count < 26; count++) await call('bank');
     await shows('#alerts', 'the error rate is up');
@@ -79,12 +21,12 @@ describe('the page', { timeout: 120_000 }, () => {
     await page.locator('#config summary', { hasText: 'shop' }).click();
     await shows('#config details[open]', 'consecutive_failures: 3');
     await page.getByRole('searchbox').fill('stock');
-    await shows('#failures', 'No failures');
+    await shows('#failures', 'Nothing matches');
     expect(problems).toEqual([]);
   });
 
   it('shows markup in errors and keys as text', async () => {
-    const { page, call, shows, problems } = await open();
+    const { page, call, shows, problems } = await openShop();
     await call(MARKUP, { failures: 3, message: MARKUP });
     await page.locator('#failures summary', { hasText: MARKUP }).click();
     await shows('#failures .attempts li:nth-child(3)', MARKUP);
@@ -92,7 +34,7 @@ describe('the page', { timeout: 120_000 }, () => {
   });
 
   it('works by keyboard alone, and keeps focus and open rows while rows move', async () => {
-    const { page, shows, call, stateOf } = await open();
+    const { page, shows, confirm, call, stateOf } = await openShop();
     await page.locator('#failures summary', { hasText: 'RETRY_EXHAUSTED' }).press('Enter');
     await page.getByRole('searchbox').focus();
     const name = 'Force open stock (shop)';
@@ -110,49 +52,92 @@ describe('the page', { timeout: 120_000 }, () => {
     expect(await focusedName(page)).toBe(name);
     await shows('#failures details[open]', /bank.*RETRY_EXHAUSTED/);
 
-    await confirm(page, 'Reset bank (shop)');
+    await confirm('Reset bank (shop)');
     await shows('#breakers li:last-child', /bank.*closed/);
     expect([stateOf('bank'), await focusedName(page)]).toEqual(['closed', 'Reset bank (shop)']);
   });
 
-  it('decides a run, shows why a step failed, and rolls the run back', async () => {
-    const { page, shows, workflows, released, origin, problems } = await open();
-    const { id } = await workflows.run('checkout', {});
-    await confirm(page, 'Choose ship');
-    await shows('#run .attempts li:nth-child(2)', MARKUP);
-    await shows('#run .cleanup', 'Undo reserve with release');
-    await confirm(page, 'Roll back');
-    await shows('#runs li', 'rolled back');
-    expect([released, problems]).toEqual([['stock'], []]);
-    const answer = await fetch(`${origin}/ops/dashboard-api/run?id=${id}`).then((response) => response.text());
-    expect(answer).toContain('rolled_back');
-    expect(answer).not.toContain('private output');
+  it('says that nothing matches a filter, and not that all is well', async () => {
+    const { page, shows } = await openShop();
+    await page.getByRole('searchbox').fill(' zzz ');
+    for (const panel of ['#breakers', '#failures', '#targets', '#config']) await shows(panel, 'Nothing matches “zzz”.');
   });
 
-  it('pages through runs and filters them by status', async () => {
-    const { page, shows, workflows } = await open();
-    const { id: oldest } = await workflows.run('checkout', {});
-    await workflows.cancel(oldest);
-    for (let count = 0; count < 10; count++) await workflows.run('checkout', {});
-    await page.getByRole('button', { name: 'Older' }).click();
-    await shows('#runs li:only-child', oldest);
-    await page.getByLabel('Status of runs').selectOption('completed');
-    await shows('#runs', 'No runs');
+  it('keeps an open failure while newer ones arrive or push it out', async () => {
+    const { page, shows, textOf, call, resilience } = await openShop();
+    await page.locator('#failures summary', { hasText: 'RETRY_EXHAUSTED' }).click();
+    for (const breaker of resilience.breakers()) breaker.reset();
+    await call('bank', { failures: 3, message: 'Newer' });
+    await shows('#failures details[open]', '×2');
+    expect(await textOf('#failures details[open]')).not.toContain('Newer');
+    await page.getByRole('button', { name: 'Show the latest failure' }).click();
+    await shows('#failures details[open]', 'Newer');
+
+    for (let key = 0; key < 50; key++) await call(`other ${key}`, { failures: 3 });
+    await shows('#failures', 'other 49');
+    await shows('#failures details[open]', /bank.*Newer/);
+    await page.getByRole('searchbox').fill('stock');
+    await shows('#failures', 'Nothing matches');
+  });
+
+  it.each([
+    [11, '1 attempt left out'],
+    [150, '140 attempts left out'],
+  ])('marks what it leaves out of %i attempts', async (maxAttempts, mark) => {
+    const { page, shows, call, resilience } = await openShop();
+    expect(resilience.reload({ policies: { shop: { retry: { maxAttempts, backoff: 'none' } } } })).toBe(true);
+    await call('stubborn', { failures: maxAttempts }).catch(() => {});
+    await page.locator('#failures summary', { hasText: 'stubborn' }).click();
+    await shows('#failures details[open] .attempts li:nth-child(2)', new RegExp(`^${mark}$`));
+  });
+
+  it('says in view on a phone that the server has stopped, and since when, and recovers', async () => {
+    const { page, shows, textOf, confirm, app, port, stop } = await openShop(PHONE);
+    await page.locator('#targets').scrollIntoViewIfNeeded();
+    stop();
+    await shows('#outdated', /The server does not answer\. Last update: \d\d:\d\d:\d\d\./);
+    const { y, height } = await page.locator('#outdated').boundingBox();
+    expect(await page.evaluate('scrollY')).toBeGreaterThan(640);
+    expect([y >= 0, y + height <= 640]).toEqual([true, true]);
+    expect(await textOf('body')).not.toMatch(/just now| ago|probe in|\bLive/);
+    await confirm('Reset bank (shop)');
+    await shows('#notices .bad', 'The change may still take effect');
+
+    await listen(app, port);
+    await shows('#connection', /^Live$/);
+    expect(await textOf('#outdated')).toBe('');
+  });
+
+  it('does not wait for a request to time out before it says that the server hangs', async () => {
+    const { shows, access } = await openShop();
+    const answer = gate();
+    access.granted = answer;
+    await shows('#outdated', 'The server is slow to answer. Last update');
+    await shows('#connection', 'Not live');
+    answer.open(true);
+    await shows('#connection', /^Live$/);
+  });
+
+  it('says since when it is paused', async () => {
+    const { page, shows, textOf } = await openShop();
+    await page.getByRole('button', { name: 'Pause' }).click();
+    await shows('#outdated', 'Updates are paused. Last update');
+    expect(await textOf('main')).not.toMatch(/just now| ago|probe in/);
   });
 
   it('says when it is no longer live, and recovers', async () => {
-    const { page, shows, access, stateOf } = await open();
+    const { shows, confirm, access, stateOf } = await openShop();
     access.granted = false;
-    await shows('#connection', 'Not authorized');
-    await confirm(page, 'Reset bank (shop)');
-    await shows('#notice', 'Reset: Not authorized');
+    await shows('#outdated', 'Not authorized');
+    await confirm('Reset bank (shop)');
+    await shows('#notices .bad', /Reset, the breaker of bank \(shop\): Not authorized\.×$/);
     expect(stateOf('bank')).toBe('open');
     access.granted = true;
-    await shows('#connection', 'Live');
+    await shows('#connection', /^Live$/);
   });
 
   it('labels an empty chart with steps that need no rounding', async () => {
-    const { page, shows, call } = await open();
+    const { page, shows, call } = await openShop();
     await page.addInitScript(() => {
       const { fillText } = CanvasRenderingContext2D.prototype;
       globalThis.labels = [];
@@ -169,7 +154,7 @@ describe('the page', { timeout: 120_000 }, () => {
   });
 
   it.each(['light', 'dark'])('fits a phone and has enough contrast in %s', async (colorScheme) => {
-    const { page, shows, call, workflows } = await open({ colorScheme, viewport: { width: 320, height: 640 } });
+    const { page, shows, call, workflows } = await openShop({ colorScheme, ...PHONE });
     await call('k'.repeat(300), { failures: 3 });
     await workflows.run('checkout', {});
     await shows('#failures', 'kkk');
@@ -196,8 +181,9 @@ describe('the page', { timeout: 120_000 }, () => {
   });
 
   it('takes no change from a page of another origin', async () => {
-    const { page, origin, stateOf } = await open();
-    await page.goto(await listen(express().use((_request, response) => response.send('<p>Another site'))));
+    const { page, origin, stateOf } = await openShop();
+    const other = await listen(express().use((_request, response) => response.send('<p>Another site')));
+    await page.goto(other.origin);
     const url = `${origin}/ops/dashboard-api/breakers/open`;
     const [response] = await Promise.all([
       page.waitForResponse(url),

@@ -10,6 +10,7 @@ import {
 import { type AuthorizeRequest, type Mountable, type MountOptions, mount, type Route } from '../http/mount/index.js';
 import { breakerRoutes, breakersView } from './breakers.js';
 import { configView } from './config-view.js';
+import { Health } from './health.js';
 import { pageRoutes } from './page-routes.js';
 import { API } from './paths.js';
 import { RecentFailures } from './recent-failures.js';
@@ -46,6 +47,7 @@ export function dashboard<Request = AuthorizeRequest>(
     );
   }
   const failures = new RecentFailures();
+  const health = new Health();
 
   function stateView(filter: string) {
     const readings = [...runtime.metrics.readings().values()].flatMap((byTarget) => [...byTarget.values()]);
@@ -53,6 +55,7 @@ export function dashboard<Request = AuthorizeRequest>(
       processId: process.pid,
       total: metricsOf(readings),
       alerts: runtime.metrics.alerts(),
+      health: health.view(),
       history: runtime.metrics.history(),
       targets: targetsView(readings, filter),
       breakers: breakersView(resilience, filter),
@@ -76,5 +79,6 @@ export function dashboard<Request = AuthorizeRequest>(
   ];
   const middleware = mount({ name: 'dashboard', routes, onError }, options);
   runtime.events.on('call_failed', (event) => failures.add(event));
+  health.follow(runtime.events);
   return middleware;
 }

@@ -1,5 +1,5 @@
-import { type AttemptRecord, type ResilienceEvents, redact, wallNow } from '../core/index.js';
-import { attemptsView, telling } from './attempts.js';
+import { type ResilienceEvents, redact, wallNow } from '../core/index.js';
+import { historyView, type ShortHistory, shorten } from './attempts.js';
 import { MAX_ROWS, matchesFilter } from './filter.js';
 
 const QUIET_MS = 60_000;
@@ -14,7 +14,7 @@ interface FailureGroup {
   readonly lastAt: number;
   readonly durationMs: number;
   readonly message: string;
-  readonly attempts: readonly AttemptRecord[];
+  readonly history: ShortHistory;
 }
 
 /**
@@ -32,10 +32,10 @@ export class RecentFailures {
     const known = this.#groups.get(key);
     const ongoing = known !== undefined && lastAt - known.lastAt < QUIET_MS ? known : undefined;
     const [id, count] = ongoing ? [ongoing.id, ongoing.count + 1] : [this.#nextId++, 1];
-    const attempts = telling(error.attempts);
+    const history = shorten(error.attempts);
 
     this.#groups.delete(key);
-    this.#groups.set(key, { id, policy, target, code, category, count, lastAt, durationMs, message, attempts });
+    this.#groups.set(key, { id, policy, target, code, category, count, lastAt, durationMs, message, history });
     if (this.#groups.size > MAX_ROWS) this.#groups.delete(this.#groups.keys().next().value as string);
   }
 
@@ -46,11 +46,11 @@ export class RecentFailures {
     return [...this.#groups.values()]
       .filter(({ policy, target, code }) => matchesFilter(filter, policy, target, code))
       .sort((a, b) => isOver(a) - isOver(b) || b.id - a.id)
-      .map(({ lastAt, message, attempts, ...rest }) => ({
+      .map(({ message, history, ...rest }) => ({
         ...rest,
-        ageMs: Math.max(0, at - lastAt),
+        ageMs: Math.max(0, at - rest.lastAt),
         message: redact(message),
-        attempts: attemptsView(attempts),
+        ...historyView(history),
       }));
   }
 }

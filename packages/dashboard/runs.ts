@@ -3,7 +3,7 @@ import type { Route } from '../http/mount/index.js';
 // Types only: nothing of the workflow plugin is loaded.
 import type { Run, RunError, RunStatus, RunStep } from '../workflow/run-types.js';
 import type { Workflows } from '../workflow/types.js';
-import { attemptsView } from './attempts.js';
+import { historyView, shorten } from './attempts.js';
 import { API } from './paths.js';
 
 const PAGE_SIZE = 10;
@@ -45,11 +45,11 @@ function text(value: unknown, name: string): string {
 
 // Outputs, error details and stacks stay on the server: they hold the application's data.
 
-function runView({ id, workflow, status, startedAt, endedAt, parentId, operations, ...run }: Run) {
+function runView({ id, workflow, status, startedAt, endedAt, parentId, operations, suspension, ...run }: Run) {
   const cleanup = run.cleanup_instructions;
   return {
-    ...{ id, workflow, status, startedAt, endedAt, parentId, operations },
-    steps: Object.entries(run.steps).map(([stepId, step]) => stepView(stepId, step)),
+    ...{ id, workflow, status, startedAt, endedAt, parentId, operations, suspension },
+    steps: run.stepOrder.map((stepId) => stepView(stepId, run.steps[stepId] as RunStep)),
     error: errorView(run.error),
     cleanup: cleanup && { steps: cleanup.steps, manualSteps: cleanup.manual_steps ?? [] },
   };
@@ -65,5 +65,5 @@ function stepView(id: string, step: RunStep) {
 }
 
 function errorView(error: RunError | undefined) {
-  return error && { code: error.code, message: redact(error.message), attempts: attemptsView(error.attempts) };
+  return error && { code: error.code, message: redact(error.message), ...historyView(shorten(error.attempts)) };
 }

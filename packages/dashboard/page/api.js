@@ -8,13 +8,16 @@ export const get = (path, query = {}) => send(`${path}?${new URLSearchParams(que
 export const post = (path, body) =>
   send(path, { method: 'POST', headers: { 'Content-Type': 'application/json' }, body: JSON.stringify(body) });
 
+/** If the server answered, the error has its `status`, and a `code` if that answer was the dashboard's own. */
 async function send(path, options) {
   const response = await fetch(new URL(path, base), { ...options, signal: AbortSignal.timeout(TIMEOUT_MS) }).catch(
     () => {
       throw new Error('The server does not answer');
     },
   );
+  const { ok, status } = response;
   const answer = await response.json().catch(() => undefined);
-  if (response.ok && answer) return answer;
-  throw new Error(answer?.error?.message ?? `Unexpected answer (${response.status}); try reloading the page`);
+  if (ok && answer) return answer;
+  const message = answer?.error?.message ?? `Unexpected answer (${status}); try reloading the page`;
+  throw Object.assign(new Error(message), { status, code: answer?.error?.code });
 }

@@ -1,7 +1,7 @@
 import { change } from './changes.js';
 import { h } from './dom.js';
-import { duration } from './format.js';
-import { badge, button, empty, moreRows, named } from './parts.js';
+import { duration, moment } from './format.js';
+import { badge, button, moreRows, named, noRows } from './parts.js';
 
 const TONES = { closed: 'good', open: 'bad', 'half-open': 'warn' };
 const OPERATIONS = [
@@ -9,23 +9,24 @@ const OPERATIONS = [
   ['reset', 'Reset', 'The breaker closes and forgets its failures, so calls reach the target again.'],
 ];
 
-export function breakersView(breakers, refresh) {
-  if (breakers.count === 0) return empty('No breakers. One appears with the first call that it guards.');
+export function breakersView(breakers, context) {
+  if (breakers.count === 0) return noRows(context, 'No breakers. One appears with the first call that it guards.');
   return [
     h(
       'ul.rows.limited',
-      breakers.rows.map((breaker) => row(breaker, refresh)),
+      breakers.rows.map((breaker) => row(breaker, context)),
     ),
     moreRows(breakers),
   ];
 }
 
-function row({ policy, target, state, forced, retryAfterMs }, refresh) {
-  const wait = state === 'open' && `probe in ${duration(Math.ceil(retryAfterMs / 1000) * 1000)}`;
+function row({ policy, target, state, forced, retryAfterMs }, context) {
+  const { refresh } = context;
+  const wait = state === 'open' && nextProbe(retryAfterMs, context);
+  const subject = `the breaker of ${target} (${policy})`;
   const buttons = OPERATIONS.map(([operation, label, consequence]) => {
-    const question = `${label} the breaker of ${target} (${policy})?`;
     const apply = () =>
-      change({ label, question, consequence, path: `breakers/${operation}`, body: { policy, target }, refresh });
+      change({ label, subject, consequence, path: `breakers/${operation}`, body: { policy, target }, refresh });
     return button(label, apply, { 'aria-label': `${label} ${target} (${policy})` });
   });
   return h(
@@ -34,4 +35,9 @@ function row({ policy, target, state, forced, retryAfterMs }, refresh) {
     named(target, policy, forced ? 'forced, until reset' : wait),
     h('span.aside', badge(state, TONES[state]), h('span.actions', buttons)),
   );
+}
+
+function nextProbe(retryAfterMs, { isLive, updatedAt }) {
+  if (!isLive) return `probe from ${moment(updatedAt + retryAfterMs)}`;
+  return retryAfterMs > 0 ? `probe in ${duration(Math.ceil(retryAfterMs / 1000) * 1000)}` : 'probe with the next call';
 }

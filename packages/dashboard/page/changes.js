@@ -1,36 +1,40 @@
 import { post } from './api.js';
 import { byId } from './dom.js';
+import { sentence } from './format.js';
+import { notify } from './notices.js';
 
-const NOTICE_MS = 6000;
 const dialog = byId('confirm');
-let noticeTimer;
 
 byId('confirm-no').addEventListener('click', () => dialog.close());
 byId('confirm-yes').addEventListener('click', () => dialog.close('yes'));
 
-/** Asks first, naming what will change: the rows of a live page can move under the pointer. */
-export async function change({ label, question, consequence, path, body, refresh }) {
-  byId('confirm-title').textContent = question;
+/**
+ * Asks first, naming the `subject` that will change: the rows of a live page can move under the pointer. `report` is
+ * given the server's answer and a function that tells the operator how the change went.
+ */
+export async function change({ label, subject, consequence, path, body, refresh, report = reportDone }) {
+  if (!(await confirmed(label, subject, consequence))) return;
+  const tell = (text, tone) => notify(subject, `${label}, ${subject}: ${sentence(text)}`, tone);
+  tell('sending…', 'accent');
+  try {
+    const answer = await post(path, body);
+    refresh();
+    await report(answer, tell);
+  } catch ({ message, status }) {
+    const wasRefused = status >= 400 && status < 500;
+    tell(wasRefused ? message : `${sentence(message)} The change may still take effect.`, 'bad');
+  }
+  await refresh();
+}
+
+const reportDone = (_answer, tell) => tell('done', 'good');
+
+async function confirmed(label, subject, consequence) {
+  byId('confirm-title').textContent = `${label}: ${subject}?`;
   byId('confirm-text').textContent = consequence;
   byId('confirm-yes').textContent = label;
   dialog.returnValue = '';
   dialog.showModal();
   await new Promise((resolve) => dialog.addEventListener('close', resolve, { once: true }));
-  if (dialog.returnValue !== 'yes') return;
-
-  clearTimeout(noticeTimer);
-  try {
-    await post(path, body);
-    notify(`${label}: done.`, 'good');
-  } catch (error) {
-    notify(`${label}: ${error.message}`, 'bad');
-  }
-  await refresh();
-}
-
-function notify(text, tone) {
-  const notice = byId('notice');
-  notice.textContent = text;
-  notice.className = tone;
-  noticeTimer = setTimeout(() => notice.replaceChildren(), tone === 'bad' ? 3 * NOTICE_MS : NOTICE_MS);
+  return dialog.returnValue === 'yes';
 }

@@ -1,9 +1,8 @@
 import { h } from './dom.js';
-import { plural } from './format.js';
-import { empty, named } from './parts.js';
+import { empty, named, noRows } from './parts.js';
 
-export function configView({ bindings, policies, workflows, general }, filter) {
-  const matches = (...texts) => texts.some((text) => text.toLowerCase().includes(filter.trim().toLowerCase()));
+export function configView({ bindings, policies, workflows, general }, context) {
+  const matches = (...texts) => texts.some((text) => text.toLowerCase().includes(context.filter.toLowerCase()));
   const bound = bindings.filter(({ pattern, policy }) => matches(pattern, policy));
   const shown = policies.filter(({ name }) => matches(name) || bound.some(({ policy }) => policy === name));
   const flows = workflows.filter(({ name }) => matches(name));
@@ -15,6 +14,7 @@ export function configView({ bindings, policies, workflows, general }, filter) {
         'div.rows',
         shown.map(({ name, sections }) => group(`policy ${name}`, name, sections)),
       ),
+      shown.length === 0 && noRows(context, 'No policies.'),
       flows.length === 0
         ? []
         : [
@@ -29,11 +29,12 @@ export function configView({ bindings, policies, workflows, general }, filter) {
     ),
     h(
       'div',
-      h('h3', plural(bound.length, 'binding')),
+      h('h3', 'Bindings'),
       h(
         'ul.rows',
         bound.map(({ kind, pattern, policy }) => h('li.row', named(pattern, kind), h('code', policy))),
       ),
+      bound.length === 0 && noRows(context, 'No bindings.'),
       empty('A call with no binding and no policy name gets “default”.'),
     ),
   ];

@@ -5,6 +5,7 @@ const keys = new WeakMap();
 const clickHandlers = new WeakMap();
 
 export const byId = (id) => document.getElementById(id);
+export const keyOf = (element) => keys.get(element);
 
 /** `h('p.muted', { title }, 'text')`. `key` identifies an element among its siblings from one render to the next. */
 export function h(selector, ...children) {
@@ -24,7 +25,7 @@ export function render(container, ...children) {
   patchChildren(container, h('div', ...present(children)));
   if (!focused || focused === document.activeElement) return;
   // Moving an element blurs it. If it is gone, its panel's heading keeps the keyboard's place.
-  (focused.isConnected ? focused : container.closest('section').querySelector('h2'))?.focus({ preventScroll: true });
+  (focused.isConnected ? focused : container.closest('section')?.querySelector('h2'))?.focus({ preventScroll: true });
 }
 
 document.addEventListener('click', ({ target }) => clickHandlers.get(target.closest('button'))?.());

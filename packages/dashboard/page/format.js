@@ -10,6 +10,7 @@ export const plural = (value, noun) => `${count(value)} ${noun}${value === 1 ? '
 export const percent = (share) => (Number.isFinite(share) ? `${plain.format(share * 100)}%` : NOTHING);
 export const timeOfDay = (time) => clock.format(new Date(time));
 export const words = (name) => name.replaceAll('_', ' ');
+export const sentence = (text) => text.trim().replace(/(?<![.!?…])$/, '.');
 export const ago = (ms) => (ms < 3000 ? 'just now' : `${duration(Math.round(ms / 1000) * 1000)} ago`);
 
 export function moment(time) {

@@ -1,11 +1,13 @@
+import { recall, remember } from './address.js';
 import { get } from './api.js';
 import { breakersView } from './breakers.js';
 import { showCharts } from './charts.js';
 import { configView } from './config.js';
 import { byId, render } from './dom.js';
-import { failuresView } from './failures.js';
+import { showFailures } from './failures.js';
 import { plural } from './format.js';
-import { keepLive, togglePause } from './live.js';
+import { configStatus, healthView } from './health.js';
+import { isPaused, keepLive, outdatedText, togglePause } from './live.js';
 import { alertsView, totalsView } from './overview.js';
 import { startRuns } from './runs.js';
 import { targetsView } from './targets.js';
@@ -13,45 +15,63 @@ import { targetsView } from './targets.js';
 const TYPING_PAUSE_MS = 200;
 
 let config;
-let paused = false;
 let typing;
 
-const refresh = keepLive({ load, show, showFailure: (error) => showConnection(error.message, 'bad') });
+byId('filter').value = recall('filter');
+const refresh = keepLive({ load, show });
 
 byId('filter').addEventListener('input', () => {
   clearTimeout(typing);
-  typing = setTimeout(refresh, TYPING_PAUSE_MS);
+  typing = setTimeout(() => {
+    remember('filter', byId('filter').value);
+    refresh();
+  }, TYPING_PAUSE_MS);
 });
 byId('pause').addEventListener('click', () => {
-  paused = togglePause();
-  byId('pause').textContent = paused ? 'Resume updates' : 'Pause';
+  togglePause();
+  byId('pause').textContent = isPaused() ? 'Resume updates' : 'Pause';
   refresh();
 });
 
 async function load() {
-  const state = await get('state', { filter: byId('filter').value });
+  const filter = byId('filter').value.trim();
+  const state = await get('state', { filter });
   if (state.configVersion !== config?.version) config = await get('config');
-  return state;
+  return { ...state, filter };
 }
 
-function show(state) {
-  document.title = state.alerts.length > 0 ? `${plural(state.alerts.length, 'alert')} · Resilience` : 'Resilience';
+function show({ data: state, updatedAt, problem }) {
+  showConnection(problem, updatedAt);
+  document.title = titleOf(state, problem);
+  if (!state) return;
+  // Unless the page is live, panels give times of day, since "just now" would soon be false.
+  const context = { filter: state.filter, isLive: !problem && !isPaused(), updatedAt, refresh };
   byId('process').textContent = `process ${state.processId}`;
-  render(byId('alerts'), alertsView(state.alerts));
+  render(byId('alerts'), healthView(state.health), alertsView(state.alerts));
   render(byId('totals'), totalsView(state.total));
-  render(byId('breakers'), breakersView(state.breakers, refresh));
-  render(byId('failures'), failuresView(state.failures));
-  render(byId('targets'), targetsView(state.targets));
-  render(byId('config'), configView(config, byId('filter').value));
+  render(byId('breakers'), breakersView(state.breakers, context));
+  showFailures(state.failures, context);
+  render(byId('targets'), targetsView(state.targets, context));
+  render(byId('config-status'), configStatus(state.health));
+  render(byId('config'), configView(config, context));
   showCharts(state.history);
   if (state.hasWorkflows && byId('runs-panel').hidden) startRuns();
-  showConnection(paused ? 'Paused' : 'Live', paused ? 'warn' : 'good');
 }
 
-function showConnection(text, tone) {
-  const connection = byId('connection');
-  // Only on a change, since a screen reader speaks each write.
-  if (connection.textContent !== text) connection.textContent = text;
-  connection.className = `badge ${tone}`;
-  document.body.classList.toggle('stale', tone === 'bad');
+function showConnection(problem, updatedAt) {
+  const [text, tone] = problem ? ['Not live', 'bad'] : isPaused() ? ['Paused', 'warn'] : ['Live', 'good'];
+  const reason = problem ?? (isPaused() && 'Updates are paused');
+  render(byId('connection'), text);
+  render(byId('outdated'), reason && outdatedText(reason, updatedAt));
+  byId('connection').className = `badge ${tone}`;
+  byId('outdated').className = `notice ${tone}`;
+  byId('panels').classList.toggle('stale', Boolean(problem));
+}
+
+/** The tab's title is all that shows of a page in the background. */
+function titleOf(state, problem) {
+  if (problem) return 'Not live · Resilience';
+  const { alerts, health } = state;
+  const news = [alerts.length > 0 && plural(alerts.length, 'alert'), health.rejection && 'Config rejected'];
+  return [...news, 'Resilience'].filter(Boolean).join(' · ');
 }

@@ -1,17 +1,11 @@
 import { h } from './dom.js';
 import { count, duration, moment, NOTHING, percent, plural } from './format.js';
-import { badge } from './parts.js';
+import { banner } from './parts.js';
 
 export function alertsView(alerts) {
   if (alerts.length === 0) return h('p.calm', 'No alert is firing.');
   return alerts.map(({ name, policy, message, since }) =>
-    h(
-      'p.alert',
-      { key: `${name} ${policy}` },
-      badge('Alert', 'bad'),
-      h('strong', message),
-      h('span.muted', `since ${moment(since)}`),
-    ),
+    banner({ key: `${name} ${policy}`, label: 'Alert', text: message }, h('span.muted', `since ${moment(since)}`)),
   );
 }
 

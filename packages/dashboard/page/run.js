@@ -2,6 +2,7 @@ import { change } from './changes.js';
 import { h } from './dom.js';
 import { duration, moment, plural, words } from './format.js';
 import { attemptList, badge, button, named } from './parts.js';
+import { reportResult } from './run-result.js';
 
 const TONES = {
   completed: 'good',
@@ -23,11 +24,11 @@ const OPERATIONS = {
 export const statusBadge = (status) => badge(words(status), TONES[status]);
 
 export function runView(run, { refresh, select }) {
-  const { id, workflow, status, parentId, operations, steps, error, cleanup } = run;
+  const { id, workflow, status, parentId, operations, steps, error, suspension, cleanup } = run;
   const operate = (operation, label, consequence, body) =>
     button(label, () => {
-      const question = `${label}: ${workflow} ${id}?`;
-      return change({ label, question, consequence, path: `run/${operation}`, body: { id, ...body }, refresh });
+      const request = { path: `run/${operation}`, body: { id, ...body } };
+      return change({ label, subject: `${workflow} ${id}`, consequence, ...request, refresh, report: reportResult });
     });
   const choices = (step) =>
     operations.includes('decide') &&
@@ -44,7 +45,8 @@ export function runView(run, { refresh, select }) {
       h('h3', { tabindex: -1 }, named(workflow, id, moment(run.startedAt), elapsed(run))),
       statusBadge(status),
     ),
-    error && errorLine(error),
+    error && errorLine(error, status === 'rolled_back' && 'Before the rollback: '),
+    suspension && suspensionView(suspension),
     h(
       'ol.steps',
       { 'aria-label': 'Steps' },
@@ -62,21 +64,31 @@ export function runView(run, { refresh, select }) {
 function stepView(step, choices, select) {
   const { id, status, attempts, handledBy, decision, childRunId, compensation, error } = step;
   const notes = [
-    attempts > 0 && plural(attempts, 'attempt'),
+    attempts > 0 && !decision && plural(attempts, 'attempt'),
     elapsed(step),
     handledBy && `handled by ${handledBy}`,
-    status === 'waiting' && decision?.expiresAt && `expires ${moment(decision.expiresAt)}`,
+    decision && decisionNote(decision, status),
+    status === 'waiting' && childRunId && 'its sub-workflow needs someone',
     compensation && `compensation ${compensation.status}`,
   ];
   return h(
     'li',
     { key: id, 'data-tone': TONES[status] },
     h('div.step', named(id, ...notes), statusBadge(status)),
-    [error, compensation?.error].map((failure) => failure && [errorLine(failure), attemptList(failure.attempts)]),
+    error && [errorLine(error), attemptList(error)],
+    compensation?.error && [errorLine(compensation.error, 'Compensation: '), attemptList(compensation.error)],
     (choices || childRunId) &&
       h('p.actions', choices, childRunId && button('Show sub-workflow', () => select(childRunId))),
   );
 }
+
+function decisionNote({ option, timedOut, expiresAt }, status) {
+  if (option !== undefined) return timedOut ? `“${option}” was taken by expiry` : `“${option}” was chosen`;
+  return status === 'waiting' && expiresAt && `expires ${moment(expiresAt)}`;
+}
+
+const suspensionView = ({ at, timeoutMs }) =>
+  h('p.warn', `Suspended at ${moment(at)}, because it did not end within its timeout of ${duration(timeoutMs)}.`);
 
 function cleanupView({ steps, manualSteps }) {
   const items = [
@@ -96,7 +108,8 @@ function cleanupView({ steps, manualSteps }) {
   );
 }
 
-const errorLine = ({ code, message }) => h('p.failure', h('code.code.bad', code), ' ', h('span.message', message));
+const errorLine = ({ code, message }, lead) =>
+  h('p.failure', lead, h('code.code.bad', code), ' ', h('span.message', message));
 
 const elapsed = ({ startedAt, endedAt }) =>
   startedAt && endedAt && duration(Date.parse(endedAt) - Date.parse(startedAt));

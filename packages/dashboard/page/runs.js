@@ -1,46 +1,65 @@
+import { recall, remember } from './address.js';
 import { get } from './api.js';
 import { byId, h, render } from './dom.js';
-import { moment } from './format.js';
-import { keepLive } from './live.js';
+import { moment, words } from './format.js';
+import { keepLive, outdatedText } from './live.js';
 import { button, empty, named } from './parts.js';
 import { runView, statusBadge } from './run.js';
 
 export function startRuns() {
+  const statusFilter = byId('run-status');
   /** Those of the pages that lead to the one shown. */
   let cursors = [];
-  let selectedId;
+  /** The run to show: its `id`, once there is one, and the `goneId` of the run that was selected before it. */
+  let selection = { id: recall('run') || undefined };
 
-  const refresh = keepLive({ load, show, showFailure });
+  for (const option of statusFilter.options) option.selected = option.value === recall('status');
+  const refresh = keepLive({ load, show });
   byId('runs-panel').hidden = false;
-  byId('run-status').addEventListener('change', () => turnTo([]));
+  statusFilter.addEventListener('change', () => {
+    remember('status', statusFilter.value);
+    turnTo([]);
+  });
 
   async function load() {
-    const page = await get('runs', { status: byId('run-status').value, cursor: cursors.at(-1) ?? '' });
-    // Chosen once, so that a new run does not replace the one that someone is reading.
-    selectedId ??= page.runs[0]?.id;
-    const run = selectedId && (await get('run', { id: selectedId }).catch((error) => error));
-    return { page, run };
+    // Taken now, so that a slow answer cannot undo a choice that the operator makes meanwhile.
+    const [status, selected] = [statusFilter.value, selection];
+    const page = await get('runs', { status, cursor: cursors.at(-1) ?? '' });
+    let run = selected.id && (await find(selected.id));
+    if (!run) {
+      selected.goneId = selected.id ?? selected.goneId;
+      // Chosen once, so that a new run does not replace the one that someone is reading.
+      selected.id = page.runs[0]?.id;
+      run = selected.id && (await find(selected.id));
+    }
+    return { page, status, run, goneId: selected.goneId };
   }
 
-  function show({ page: { runs, nextCursor }, run }) {
+  function show({ data, updatedAt, problem }) {
+    render(byId('runs-problem'), problem && outdatedText(`Runs cannot be read. ${problem}`, updatedAt));
+    byId('runs-content').classList.toggle('stale', Boolean(problem));
+    if (!data) return;
+    const { page, status, run, goneId } = data;
+    render(byId('runs'), listView(page, status, run), pagerView(page));
     render(
-      byId('runs'),
-      runs.length === 0 ? empty('No runs.') : h('ul.rows', runs.map(row)),
-      h(
-        'p.actions.pager',
-        cursors.length > 0 && button('Newer', () => turnTo(cursors.slice(0, -1))),
-        nextCursor && button('Older', () => cursors.at(-1) !== nextCursor && turnTo([...cursors, nextCursor])),
-      ),
+      byId('run'),
+      goneId && h('p.remark', `Run ${goneId} no longer exists.`),
+      run && status && run.status !== status && h('p.remark', `This run is not ${words(status)}, so it is not listed.`),
+      run && runView(run, { refresh, select }),
     );
-    render(byId('run'), run instanceof Error ? empty(run.message) : run && runView(run, { refresh, select }));
   }
 
-  function showFailure(error) {
-    render(byId('runs'), empty(`Runs cannot be listed. ${error.message}`));
+  function listView({ runs }, status, shownRun) {
+    if (runs.length === 0 && cursors.length > 0) return empty('No older runs.');
+    if (runs.length === 0) return empty(status ? `Nothing matches: no run is ${words(status)}.` : 'No runs.');
+    return h(
+      'ul.rows',
+      runs.map((run) => row(run, run.id === shownRun?.id)),
+    );
   }
 
-  function row({ id, workflow, status, startedAt }) {
-    const attributes = { type: 'button', 'aria-current': id === selectedId, onClick: () => select(id) };
+  function row({ id, workflow, status, startedAt }, isShown) {
+    const attributes = { type: 'button', 'aria-current': isShown, onClick: () => select(id) };
     return h(
       'li',
       { key: id },
@@ -48,14 +67,31 @@ export function startRuns() {
     );
   }
 
+  function pagerView({ nextCursor }) {
+    return h(
+      'p.actions.pager',
+      cursors.length > 0 && button('Newer', () => turnTo(cursors.slice(0, -1))),
+      nextCursor && button('Older', () => cursors.at(-1) !== nextCursor && turnTo([...cursors, nextCursor])),
+    );
+  }
+
   async function select(id) {
-    selectedId = id;
-    await refresh();
+    await showRun(id);
     byId('run').querySelector('h3')?.focus();
   }
 
   function turnTo(pages) {
     cursors = pages;
-    refresh();
+    showRun(undefined);
+  }
+
+  /** Without an id, it shows the first run of the list. */
+  function showRun(id) {
+    selection = { id };
+    remember('run', id);
+    return refresh();
   }
 }
+
+const find = (id) =>
+  get('run', { id }).catch((error) => (error.code === 'NOT_FOUND' ? undefined : Promise.reject(error)));

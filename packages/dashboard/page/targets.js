@@ -1,12 +1,12 @@
 import { h } from './dom.js';
 import { count, duration, NOTHING, percent } from './format.js';
-import { empty, moreRows } from './parts.js';
+import { moreRows, noRows } from './parts.js';
 
 const LATENCIES = ['p50', 'p95', 'p99', 'max'];
 const FIGURES = ['Calls', 'Errors', 'Exhausted', ...LATENCIES];
 
-export function targetsView(targets) {
-  if (targets.count === 0) return empty('No calls yet.');
+export function targetsView(targets, context) {
+  if (targets.count === 0) return noRows(context, 'No calls yet.');
   const heads = [
     h('th', { scope: 'col' }, 'Target'),
     // Second, so that a phone shows it without scrolling.

@@ -1,0 +1,57 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import express from 'express';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { loadResilience } from '../core/index.js';
+import { dashboard } from './index.js';
+import { listen, MARKUP, openPage, useChromium } from './testing/browser.js';
+
+useChromium();
+
+const withBreaker = (settings) => `policies:\n  shop:\n    circuit_breaker: { ${settings} }\n`;
+
+/** The page of an instance that watches its file. */
+async function openWatched() {
+  const folder = mkdtempSync(join(tmpdir(), 'dashboard-'));
+  const file = join(folder, 'resilience.yaml');
+  const save = (text) => writeFileSync(file, text);
+  save(withBreaker('cooldown: 3s'));
+  const resilience = loadResilience(file, { logger: false, watch: true });
+  onTestFinished(async () => {
+    await resilience.close();
+    rmSync(folder, { recursive: true });
+  });
+  const { origin } = await listen(express().use('/ops', dashboard(resilience, { authorize: () => true })));
+  return { ...(await openPage(origin)), resilience, save };
+}
+
+describe('the page, when the config is edited', { timeout: 120_000 }, () => {
+  it('says where and why it was rejected, and that the old one stands, until one is accepted', async () => {
+    const { page, shows, textOf, save, problems } = await openWatched();
+    save(withBreaker('cooldown: 3s').replace('}', ''));
+    await shows('#alerts', /rejected\. The old one still applies.*resilience\.yaml:\d+:\d+ not valid YAML/);
+    save(withBreaker('cooldown: banana'));
+    await shows('#alerts', /resilience\.yaml:3:\d+: policies\.shop\.circuit_breaker\.cooldown .*banana/);
+    await shows('#config-status', 'This is the old config');
+    expect(await page.title()).toBe('Config rejected · Resilience');
+    save('');
+    await shows('#alerts', 'resilience.yaml is empty');
+
+    save(withBreaker('cooldown: 7s'));
+    await shows('#config-status', 'reloaded at');
+    await shows('#config', 'cooldown: 7s');
+    expect([await textOf('#alerts'), problems]).toEqual(['No alert is firing.', []]);
+  });
+
+  it('shows the problems as text, without what the environment supplied, and counts those it leaves out', async () => {
+    vi.stubEnv('SECRET', 'hunter2');
+    onTestFinished(() => void vi.unstubAllEnvs());
+    const { page, shows, textOf, save } = await openWatched();
+    const more = Array.from({ length: 12 }, (_, index) => `  p${index}: { timeout: '${MARKUP}' }\n`).join('');
+    save(`upstreams: { "hooks.example/\${SECRET}": missing }\n${withBreaker('cooldown: "${SECRET}"')}${more}`);
+    await shows('#alerts', /<b>bold<\/b>.*and \d more problems/);
+    expect(await textOf('#alerts')).not.toContain('hunter2');
+    expect(await page.locator('main :is(img, b)').count()).toBe(0);
+  });
+});
