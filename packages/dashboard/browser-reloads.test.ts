@@ -30,9 +30,9 @@ describe('the page, when the config is edited', { timeout: 120_000 }, () => {
   it('says where and why it was rejected, and that the old one stands, until one is accepted', async () => {
     const { page, shows, textOf, save, problems } = await openWatched();
     save(withBreaker('cooldown: 3s').replace('}', ''));
-    await shows('#alerts', /rejected\. The old one still applies.*resilience\.yaml:\d+:\d+ not valid YAML/);
+    await shows('#alerts', /rejected\. The old one still applies.*resilience\.yaml:\d+:\d+: not valid YAML/);
     save(withBreaker('cooldown: banana'));
-    await shows('#alerts', /resilience\.yaml:3:\d+: policies\.shop\.circuit_breaker\.cooldown .*banana/);
+    await shows('#alerts', /resilience\.yaml:3:\d+: policies\.shop\.circuit_breaker\.cooldown: .*banana/);
     await shows('#config-status', 'This is the old config');
     expect(await page.title()).toBe('Config rejected · Resilience');
     save('');

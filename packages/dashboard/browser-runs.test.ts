@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { failWith, gate, untilAborted } from '../../test/support/workflows.js';
 import { checkout, MARKUP, openShop, useChromium } from './testing/browser.js';
 
@@ -39,7 +39,7 @@ describe('the panel of runs', { timeout: 120_000 }, () => {
     async function operate(label, name, action) {
       actions[name] = held(action);
       await confirm(label);
-      await shows('#notices .accent', new RegExp(`^${label}, .*: started`));
+      await shows('#notices .accent', `${label}: started`);
       actions[name].release();
     }
 
@@ -106,6 +106,14 @@ describe('the panel of runs', { timeout: 120_000 }, () => {
     await shows('#run', id);
     const next = await workflows.start('checkout', {});
     await shows('#run', new RegExp(`Run ${id} no longer exists.*${next}`));
+  });
+
+  it('goes on listing runs when the one that is shown cannot be read', async () => {
+    const { shows, workflows } = await openShop();
+    vi.spyOn(workflows, 'get').mockImplementation(failWith('STORE_ERROR'));
+    const id = await workflows.start('checkout', {});
+    await shows('#run', 'This run cannot be read');
+    await shows('#runs', id);
   });
 
   it('keeps both filters and the chosen run through a reload', async () => {

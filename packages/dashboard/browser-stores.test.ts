@@ -43,7 +43,7 @@ describe('the page, with real stores', { timeout: 180_000 }, () => {
 
     await page.getByRole('button', { name: waitingId }).click();
     await confirm('Choose ship');
-    await shows('#notices .good', `${waitingId}: the run is completed`);
+    await shows('#notices .good', new RegExp(`the run is completed.*${waitingId}`));
     await shows('#run', '“ship” was chosen');
   });
 

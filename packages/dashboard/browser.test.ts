@@ -130,7 +130,7 @@ describe('the page', { timeout: 120_000 }, () => {
     access.granted = false;
     await shows('#outdated', 'Not authorized');
     await confirm('Reset bank (shop)');
-    await shows('#notices .bad', /Reset, the breaker of bank \(shop\): Not authorized\.×$/);
+    await shows('#notices .bad', 'Reset: Not authorized.the breaker of bank (shop)');
     expect(stateOf('bank')).toBe('open');
     access.granted = true;
     await shows('#connection', /^Live$/);

@@ -14,7 +14,7 @@ byId('confirm-yes').addEventListener('click', () => dialog.close('yes'));
  */
 export async function change({ label, subject, consequence, path, body, refresh, report = reportDone }) {
   if (!(await confirmed(label, subject, consequence))) return;
-  const tell = (text, tone) => notify(subject, `${label}, ${subject}: ${sentence(text)}`, tone);
+  const tell = (text, tone) => notify(subject, `${label}: ${sentence(text)}`, tone);
   tell('sending…', 'accent');
   try {
     const answer = await post(path, body);

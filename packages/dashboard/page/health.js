@@ -18,7 +18,7 @@ function rejectionView({ at, problems, problemsLeftOut }) {
     h('span.muted', `at ${moment(at)}`),
     h(
       'ul.causes',
-      problems.map(({ place, message }) => h('li', place && [h('code', place), ' '], h('span.message', message))),
+      problems.map(({ place, message }) => h('li', place && [h('code', `${place}:`), ' '], h('span.message', message))),
       problemsLeftOut > 0 && h('li.muted', `and ${plural(problemsLeftOut, 'more problem')}`),
     ),
   );

@@ -1,5 +1,5 @@
 import { byId, h, render } from './dom.js';
-import { button } from './parts.js';
+import { button, named } from './parts.js';
 
 const MAX_NOTICES = 3;
 /** A notice of work that is under way has the tone `accent`, and stays until its result replaces it. */
@@ -29,7 +29,7 @@ function show() {
       h(
         `p.notice.${tone}`,
         { key: subject },
-        h('span', text),
+        named(text, subject),
         button('×', () => dismiss(subject), { 'aria-label': 'Close this notice' }),
       ),
     ),

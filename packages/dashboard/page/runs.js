@@ -1,7 +1,7 @@
 import { recall, remember } from './address.js';
 import { get } from './api.js';
 import { byId, h, render } from './dom.js';
-import { moment, words } from './format.js';
+import { moment, sentence, words } from './format.js';
 import { keepLive, outdatedText } from './live.js';
 import { button, empty, named } from './parts.js';
 import { runView, statusBadge } from './run.js';
@@ -40,26 +40,26 @@ export function startRuns() {
     byId('runs-content').classList.toggle('stale', Boolean(problem));
     if (!data) return;
     const { page, status, run, goneId } = data;
-    render(byId('runs'), listView(page, status, run), pagerView(page));
-    render(
-      byId('run'),
-      goneId && h('p.remark', `Run ${goneId} no longer exists.`),
-      run && status && run.status !== status && h('p.remark', `This run is not ${words(status)}, so it is not listed.`),
-      run && runView(run, { refresh, select }),
-    );
+    render(byId('runs'), listView(page, status), pagerView(page));
+    render(byId('run'), goneId && h('p.remark', `Run ${goneId} no longer exists.`), run && paneView(run, status));
   }
 
-  function listView({ runs }, status, shownRun) {
+  function paneView(run, status) {
+    if (run instanceof Error) return h('p.remark.bad', `This run cannot be read. ${sentence(run.message)}`);
+    return [
+      status && run.status !== status && h('p.remark', `This run is not ${words(status)}, so it is not listed.`),
+      runView(run, { refresh, select }),
+    ];
+  }
+
+  function listView({ runs }, status) {
     if (runs.length === 0 && cursors.length > 0) return empty('No older runs.');
     if (runs.length === 0) return empty(status ? `Nothing matches: no run is ${words(status)}.` : 'No runs.');
-    return h(
-      'ul.rows',
-      runs.map((run) => row(run, run.id === shownRun?.id)),
-    );
+    return h('ul.rows', runs.map(row));
   }
 
-  function row({ id, workflow, status, startedAt }, isShown) {
-    const attributes = { type: 'button', 'aria-current': isShown, onClick: () => select(id) };
+  function row({ id, workflow, status, startedAt }) {
+    const attributes = { type: 'button', 'aria-current': id === selection.id, onClick: () => select(id) };
     return h(
       'li',
       { key: id },
@@ -93,5 +93,5 @@ export function startRuns() {
   }
 }
 
-const find = (id) =>
-  get('run', { id }).catch((error) => (error.code === 'NOT_FOUND' ? undefined : Promise.reject(error)));
+/** Undefined if the run is gone. A run that cannot be read gives an Error, so that the list is still shown. */
+const find = (id) => get('run', { id }).catch((error) => (error.code === 'NOT_FOUND' ? undefined : error));
