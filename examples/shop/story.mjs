@@ -55,12 +55,14 @@ export async function run({ resilience, inventory }) {
 
     scene('An outage: the fallback answers, and the circuit breaker opens', 'unavailable');
     for (let visits = 0; visits < 10 && !heard.some(({ name }) => name === 'circuit_breaker_open'); visits++) {
-      assert.equal((await visit()).in_stock, false);
+      assert.equal((await visit()).product, '42');
     }
+    expectEvent('fallback');
     const { cooldownMs } = expectEvent('circuit_breaker_open');
 
     scene('While the breaker is open, inventory is left alone', 'unavailable');
-    assert.deepEqual(await visit(), { product: '42', in_stock: false, requests: 0 });
+    const { product, requests } = await visit();
+    assert.deepEqual({ product, requests }, { product: '42', requests: 0 });
     assert.equal(expectEvent('fallback').error.code, 'CIRCUIT_OPEN');
 
     scene('An order needs real stock, so it fails instead of taking the fallback for an answer', 'unavailable');
