@@ -23,6 +23,11 @@ export async function send(client: Client, { script, keys, args }: Command): Pro
   return client.eval(script, keys.length, ...keys, ...args);
 }
 
+/** Whether the command passes 1 MiB, the lowest size limit that a server can be given. */
+export function isLarge({ args }: Command): boolean {
+  return args.some((arg) => Buffer.byteLength(String(arg)) > 2 ** 20);
+}
+
 export function ignore(): void {}
 
 /** Redis takes only whole milliseconds, and a script that it stops half-way would leave a key without an expiry. */

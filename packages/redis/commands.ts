@@ -2,8 +2,8 @@ import type { StoreHealthListener } from '../core/index.js';
 import { type Client, type Command, ignore, send } from './client.js';
 import { Connection } from './connection.js';
 import type { Connector } from './connector.js';
-import { within } from './deadline.js';
-import { isRefusal, replyCode, storeError } from './errors.js';
+import { Delivery } from './delivery.js';
+import { isPermanent, isRefusal, storeError } from './errors.js';
 import { warnOfEviction } from './eviction.js';
 
 const MAX_POSTPONED = 10_000;
@@ -91,37 +91,18 @@ export class Commands {
 
   async #run(command: Command, undo: Command | undefined): Promise<unknown> {
     if (this.#closed) throw storeError(undefined);
-    let phase = this.#connection.phase;
-    if (phase.state === 'down') throw storeError(phase.reason);
-    let sent: { client: Client; reply: Promise<unknown> } | undefined;
-    let givenUp = false;
-    const sendWhenUp = async (): Promise<unknown> => {
-      while (phase.state === 'connecting') {
-        await phase.ended;
-        phase = this.#connection.phase;
-      }
-      if (phase.state === 'down') throw phase.reason;
-      if (givenUp) return undefined;
-      sent = { client: phase.client, reply: send(phase.client, command) };
-      return sent.reply;
-    };
-    // Proxies cut connections and masters change, so a command that lost its connection gets one more try on the next.
-    const resend = (thrown: unknown): Promise<unknown> => {
-      if (!sent || givenUp || phase === this.#connection.phase || replyCode(thrown)) throw thrown;
-      phase = this.#connection.phase;
-      return sendWhenUp();
-    };
+    const delivery = new Delivery(this.#connection, command);
     try {
-      return await within(this.#timeoutMs, sendWhenUp().catch(resend));
+      return await delivery.reply(this.#timeoutMs);
     } catch (thrown) {
-      givenUp = true;
+      const { phase, sent } = delivery;
       const error = storeError(thrown);
       if (sent && isRefusal(thrown)) {
         this.#health.warning(error.message);
         throw error;
       }
       if (sent && undo) this.#takeBack(sent.client, sent.reply, undo);
-      if (phase === this.#connection.phase) this.#checkedKey = command.keys[0];
+      if (phase === this.#connection.phase && phase.state !== 'down') this.#checkedKey = command.keys[0];
       this.#connection.fail(phase, thrown);
       throw error;
     }
@@ -142,7 +123,10 @@ export class Commands {
   }
 
   #cameUp(client: Client): void {
-    for (const command of this.#postponed) send(client, command).then(() => this.#postponed.delete(command), ignore);
+    for (const command of this.#postponed) {
+      const forget = (): boolean => this.#postponed.delete(command);
+      send(client, command).then(forget, (thrown) => isPermanent(thrown) && forget());
+    }
     void warnOfEviction(client, this.#health);
     for (const listener of this.#upListeners) listener();
     if (!this.#reportedDown) return;

@@ -171,6 +171,33 @@ test('a full Redis refuses new keys, but replays and completes those that it has
   expect(store.health).toEqual([]);
 });
 
+test('only a refusal that no operator can mend is permanent', async () => {
+  const redis = await redisForThisTest(['--proto-max-bulk-len', '1mb']);
+  const store = openStore(redis.url);
+  const failure = (key, record = '') => store.idempotency.complete(key, 'a', record, HOUR).catch((error) => error);
+  const failed = (category, reason) => ({ category, message: expect.stringContaining(reason) });
+  await redis.call('set', `${store.prefix}:v1:idempotency:foreign`, 'text');
+  expect(await failure('foreign')).toMatchObject(failed('permanent', 'WRONGTYPE'));
+  expect(await failure('large', 'x'.repeat(1_400_000))).toMatchObject(failed('permanent', 'proto-max-bulk-len'));
+  await redis.call('config', 'set', 'proto-max-bulk-len', '10mb', 'client-query-buffer-limit', '1mb');
+  await store.ready();
+  expect(await failure('large', 'x'.repeat(1_400_000))).toMatchObject(failed('permanent', 'query-buffer-limit'));
+  await store.ready();
+  await redis.call('acl', 'setuser', 'default', '-hset');
+  expect(await failure('key')).toMatchObject(failed('transient', 'ACL'));
+});
+
+test('closing reports nothing, whatever is under way', async () => {
+  const redis = await redisForThisTest();
+  const stores = [openStore(redis.url), openStore(redis.url), openStore(redis.url, { timeoutMs: 1000 })];
+  const [connecting, subscribing, waiting] = stores;
+  await Promise.all([connecting.close(), subscribing.listen(), subscribing.close(), waiting.ready()]);
+  redis.pause();
+  waiting.breakers.publish(id, open);
+  await waiting.close();
+  expect(stores.flatMap((store) => [...store.health, ...store.warnings])).toEqual([]);
+});
+
 test('a master that became a replica is down until it is a master again', async () => {
   const [redis, master] = await Promise.all([redisForThisTest(), redisForThisTest()]);
   const store = openStore(redis.url);

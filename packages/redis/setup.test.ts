@@ -1,7 +1,13 @@
+import { readFileSync } from 'node:fs';
 import { inspect } from 'node:util';
-import { expect, test } from 'vitest';
-import { eventually, openStore, redisForThisTest } from '../../test/support/redis-store.js';
+import { Cluster } from 'ioredis';
+import { expect, onTestFinished, test } from 'vitest';
+import { startRedisCluster } from '../../test/support/redis.js';
+import { eventually, kept, openStore, redisForThisTest } from '../../test/support/redis-store.js';
 import { redisStore } from './index.js';
+
+const manual = readFileSync(new URL('../../docs/redis.md', import.meta.url), 'utf8');
+const documentedAcl = /`(~shop:[^`]+)`/.exec(manual)[1].split(' ');
 
 const everything = (error) => inspect(error, { depth: null, showHidden: true });
 
@@ -14,27 +20,30 @@ function thrownBy(work) {
 }
 
 test.each([
-  '',
-  'redis://',
-  'cache.test:6379',
-  'http://user:hunter2@cache.test',
-  'redis://user:hunter2#@cache.test',
-  'redis://user:hunter2%@cache.test',
-  'redis://user:hunter2@cache.test:port',
-  'redis://user:hunter2@cache.test/first',
-])('the URL "%s" is refused without being repeated', (url) => {
+  ['', 'does not begin with redis://'],
+  ['redis://', 'no host'],
+  ['127.0.0.1:6379', 'does not begin with redis://'],
+  ['/run/redis.sock', 'For a Unix socket'],
+  ['http://user:hunter2@127.0.0.1', 'does not begin with redis://'],
+  ['redis://user:1#hunter2@127.0.0.1', 'has a #'],
+  ['redis://user:hunter2%@127.0.0.1', 'stray %'],
+  ['redis://user:hunter2@127.0.0.1:port', 'host or port'],
+  ['redis://user:hunter2@127.0.0.1/first', 'database is not a number'],
+  ['redis://user:hunter2@127.0.0.1?sentinels=127.0.0.1', 'sets sentinels'],
+  ['redis://user:hunter2@127.0.0.1?replyMapping=resp3&protocol=2', 'replyMapping'],
+])('the URL "%s" is refused without being repeated', (url, cause) => {
   const error = thrownBy(() => redisStore(url));
-  expect(error).toMatchObject({ code: 'CONFIG_ERROR', message: expect.stringContaining('must look like redis://') });
+  expect(error).toMatchObject({ code: 'CONFIG_ERROR', message: expect.stringContaining(cause) });
   expect(everything(error)).not.toContain('hunter2');
 });
 
 test.each([
   [undefined, {}, 'a URL or an ioredis client'],
   [{ isOpen: true, sendCommand() {} }, {}, 'a URL or an ioredis client'],
-  ['redis://cache.test', { timeoutMs: 0 }, 'from 10 to 60000'],
-  ['redis://cache.test', { timeoutMs: '1s' }, 'from 10 to 60000'],
-  ['redis://cache.test', { timeout: 100 }, 'no option "timeout"'],
-  ['redis://cache.test', { prefix: 'app' }, 'store.prefix'],
+  ['redis://127.0.0.1', { timeoutMs: 0 }, 'from 10 to 60000'],
+  ['redis://127.0.0.1', { timeoutMs: '1s' }, 'from 10 to 60000'],
+  ['redis://127.0.0.1', { timeout: 100 }, 'no option "timeout"'],
+  ['redis://127.0.0.1', { prefix: 'app' }, 'store.prefix'],
 ])('%j with %j is refused', (target, options, message) => {
   const error = thrownBy(() => redisStore(target, options));
   expect(error).toMatchObject({ code: 'CONFIG_ERROR', message: expect.stringContaining(message) });
@@ -55,8 +64,7 @@ test.each([
 
 test('the ACL in the docs is enough, and one without channels is warned of', async () => {
   const redis = await redisForThisTest();
-  const commands = ['+@read', '+@write', '+@pubsub', '+@connection', '+eval', '+time', '-@dangerous', '+info'];
-  await redis.call('acl', 'setuser', 'app', 'on', '>s@cret', '~shop:*', 'resetchannels', ...commands);
+  await redis.call('acl', 'setuser', 'app', 'on', '>s@cret', ...documentedAcl, 'resetchannels');
   const connect = () => openStore(`redis://app:s%40cret@127.0.0.1:${redis.port}`, { prefix: 'shop' });
   const deaf = connect();
   await deaf.listen();
@@ -70,6 +78,24 @@ test('the ACL in the docs is enough, and one without channels is warned of', asy
   expect(await store.rateCounter({ name: 'api', limit: 1, perMs: 1000 }).take('key')).toBe(0);
   await eventually(() => expect(deaf.heard).not.toEqual([]));
   expect([...store.warnings, ...store.health, ...deaf.health]).toEqual([]);
+});
+
+test('the ACL in the docs is enough on a cluster', async () => {
+  const [node] = await startRedisCluster(1);
+  onTestFinished(() => node.stop());
+  await node.call('acl', 'setuser', 'app', 'on', '>secret', ...documentedAcl);
+  const redisOptions = { username: 'app', password: 'secret' };
+  const cluster = kept(new Cluster([{ host: '127.0.0.1', port: node.port }], { redisOptions }));
+  const store = openStore(cluster, { prefix: 'shop' });
+  await store.listen();
+  expect(await store.idempotency.claim('key', 'a', '', 1000)).toBeUndefined();
+  expect([...store.warnings, ...store.health]).toEqual([]);
+  // What rate limits may send, and what a client sends while slots move.
+  const commands =
+    'hincrby k f 1,hget k f,hmget k f,hgetall k,hset k f 1,hdel k f,pttl k,pexpire k 1,time,del k,asking';
+  for (const command of `${commands},rpush k 1,lpop k,lindex k 0,lset k 0 1,llen k,lrange k 0 1`.split(',')) {
+    expect(await node.call('acl', 'dryrun', 'app', ...command.replace(' k', ' shop:k').split(' '))).toBe('OK');
+  }
 });
 
 test.each([

@@ -52,11 +52,13 @@ export function openStore(target, { prefix = randomUUID() as string, timeoutMs =
   };
 }
 
-/** The network between a client and the test's Redis, which can lose replies and cut connections. */
+/** The network between a client and one of the test's servers, which can lose replies and cut connections. */
 export async function startRelay(port: number) {
   const sockets = new Set<Socket>();
   const relay = {
     url: '',
+    /** Where new connections lead. */
+    port,
     /** Cuts the connection in place of passing on the next reply. */
     loseNextReply: false,
     /** Turns new connections away. */
@@ -67,7 +69,7 @@ export async function startRelay(port: number) {
   };
   const server = createServer((client) => {
     if (relay.refusing) return void client.destroy();
-    const upstream = connect(port, '127.0.0.1');
+    const upstream = connect(relay.port, '127.0.0.1');
     for (const socket of [client, upstream]) {
       sockets.add(socket);
       socket.on('error', () => {});

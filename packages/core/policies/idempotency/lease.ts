@@ -43,6 +43,7 @@ export class Lease implements KeyClaim {
   #scheduled: { readonly timer: Timer; readonly write: () => void } | undefined;
   #reconnects = 0;
   #failures = 0;
+  #outcomeSentAt = Number.NEGATIVE_INFINITY;
   #renewal: Promise<void> | undefined;
   #ended: Promise<void> | undefined;
 
@@ -76,8 +77,11 @@ export class Lease implements KeyClaim {
   reconnected(): void {
     this.#reconnects++;
     const write = this.#scheduled?.write;
+    if (!write) return;
     this.#unschedule();
-    write?.();
+    // Sending the outcome may be what breaks the connection, and must not then go round without a pause.
+    if (now() - this.#outcomeSentAt < FIRST_RETRY_MS) this.#schedule(FIRST_RETRY_MS, write);
+    else write();
   }
 
   #renewIn(delayMs: number): void {
@@ -105,19 +109,22 @@ export class Lease implements KeyClaim {
   }
 
   /** Resolves after the first try; further ones go on in the background, for as long as the record would have lived. */
-  async #storeOutcome(expiresAt: number): Promise<void> {
-    const { store, key, owner, onLost, forget } = this.#terms;
+  async #storeOutcome(expiresAt: number, isRetry = false): Promise<void> {
+    const { store, key, owner, record, leaseMs, onLost, forget } = this.#terms;
     let stored = false;
     try {
+      // A store that keeps failing on a large outcome may still take the small claim, which keeps a repeat from running.
+      if (isRetry) await store.renew(key, owner, encodeRecord(record), storedLeaseMs(leaseMs));
+      this.#outcomeSentAt = now();
       stored = await store.complete(key, owner, encodeRecord(this.record), Math.max(Math.ceil(expiresAt - now()), 1));
     } catch (thrown) {
       if (isPermanent(thrown) && !this.record.payloadRefused) {
         // A record without the payload still keeps a repeat from running.
-        this.record = { ...this.#terms.record, payloadRefused: true };
+        this.record = { ...record, payloadRefused: true };
         return this.#storeOutcome(expiresAt);
       }
       if (!isPermanent(thrown) && now() < expiresAt) {
-        return this.#schedule(this.#nextRetryMs(), () => void this.#storeOutcome(expiresAt));
+        return this.#schedule(this.#nextRetryMs(), () => void this.#storeOutcome(expiresAt, true));
       }
     }
     forget();

@@ -68,9 +68,25 @@ describe('a lease', () => {
     expect(link.writes).toBe(11);
     link.fault = () => undefined;
     link.reconnect();
+    await advance(0);
     expect(await repeat()).toBe('result');
     await advance(HOUR);
-    expect([link.writes, onLost.mock.calls.length]).toEqual([12, 0]);
+    expect([link.writes, onLost.mock.calls.length]).toEqual([13, 0]);
+  });
+
+  it('keeps the key while only the outcome fails, and pauses when that breaks the connection', async () => {
+    const { link, lease, repeat } = await holdKey();
+    let tries = 0;
+    link.fault = (record) => {
+      if (!record.includes('huge')) return undefined;
+      tries++;
+      setTimeout(link.reconnect, 5);
+      return down;
+    };
+    await lease.complete('huge');
+    await advance(LEASE_MS * 2);
+    expect(await repeat()).toBe('IDEMPOTENCY_IN_PROGRESS');
+    expect(tries).toBeLessThan((LEASE_MS * 2) / 250);
   });
 
   it('renews again when a reconnect overtakes a renewal', async () => {
