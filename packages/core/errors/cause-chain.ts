@@ -9,6 +9,12 @@ export function membersOf(thrown: Thrown): readonly unknown[] | undefined {
     : undefined;
 }
 
+/** Stripe and node-redis keep the error of their connection under names of their own. */
+export function causeOf(thrown: Thrown): unknown {
+  if (thrown.cause !== undefined) return thrown.cause;
+  return thrown.type === 'StripeConnectionError' ? thrown.detail : thrown.socketError;
+}
+
 /** The thrown object, its causes and the members of any AggregateError, outermost first. */
 export function causeChain(thrown: unknown): Thrown[] {
   const chain: Thrown[] = [];
@@ -18,7 +24,7 @@ export function causeChain(thrown: unknown): Thrown[] {
   };
   add(thrown);
   for (const link of chain) {
-    add(link.cause);
+    add(causeOf(link));
     membersOf(link)?.forEach(add);
   }
   return chain;

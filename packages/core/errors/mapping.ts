@@ -1,10 +1,10 @@
-import { causeChain, MAX_CAUSES, membersOf } from './cause-chain.js';
+import { causeChain, causeOf, MAX_CAUSES, membersOf } from './cause-chain.js';
 import { asThrown, type Classification } from './classification.js';
 import { describeCode, isBuiltInCode } from './codes.js';
 import { createError, type ErrorFacts, factsOf, httpStatusOf, originalOf } from './facts.js';
-import { classifyHttpFailure, httpFailureOf } from './http-failure.js';
-import { classifyKnownError } from './known-errors.js';
+import { classifyHttpFailure } from './http-failure.js';
 import { isOpcodeError, type OpcodeError } from './opcode-error.js';
+import { recognise } from './recognise.js';
 import { redact } from './redact.js';
 import { type ErrorRule, findRule } from './rules.js';
 import { inheritStop } from './stop.js';
@@ -22,7 +22,8 @@ export function mapError(thrown: unknown, rules: readonly ErrorRule[] = NO_RULES
       ? thrown
       : fromFinding(find(thrown, { left: MAX_CAUSES }) ?? UNRECOGNISED, thrown);
     const ruled = rules.length === 0 ? error : applyRules(error, thrown, rules);
-    if (asThrown(thrown)?.cause === undefined) return ruled;
+    const object = asThrown(thrown);
+    if (!object || causeOf(object) === undefined) return ruled;
     const inner = (causeChain(thrown) as unknown[]).filter(isOpcodeError).find((link) => factsOf(link).stopped);
     return inner ? inheritStop(ruled, factsOf(inner)) : ruled;
   } catch {
@@ -38,15 +39,15 @@ export interface HttpErrorOptions {
   readonly rules?: readonly ErrorRule[];
 }
 
-/** The error for an HTTP status, with what its Retry-After and X-Should-Retry say. */
+/** The error for an HTTP status, with what its headers say about a retry. */
 export function httpError(status: number, options: HttpErrorOptions = {}): OpcodeError {
   const { headers, upstream = false, cause, rules = NO_RULES } = options;
-  const { code, statusCode, details, facts } = classifyHttpFailure({ status, headers, upstream });
+  const { code, category, statusCode, details, facts } = classifyHttpFailure({ status, headers, upstream });
   const message = `Request failed with status code ${status}`;
   const error =
     cause === undefined
-      ? createError(code, message, { statusCode, details }, facts)
-      : createError(code, message, { statusCode, details, cause }, { ...facts, mapped: true });
+      ? createError(code, message, { category, statusCode, details }, facts)
+      : createError(code, message, { category, statusCode, details, cause }, { ...facts, mapped: true });
   return rules.length === 0 ? error : applyRules(error, error, rules);
 }
 
@@ -57,17 +58,19 @@ function find(value: unknown, steps: { left: number }): Finding | undefined {
   const members = membersOf(thrown);
   const worst = members && mostCautious(members.map((member) => find(member, steps) ?? UNRECOGNISED));
   if (worst && worst !== UNRECOGNISED) return worst;
-  const failure = httpFailureOf(thrown);
-  const own = failure ? classifyHttpFailure(failure) : classifyKnownError(thrown);
-  return own && !own.vague ? own : (find(thrown.cause, steps) ?? own);
+  const own = recognise(thrown);
+  if (own && !own.vague) return own;
+  const inner = find(causeOf(thrown), steps);
+  // Clients pass their caller's abort on as an abort. One that they report as a failure was their transport's own.
+  const abortedByTransport = own?.facts?.upstream && inner?.code === 'CANCELLED' && !isOpcodeError(inner);
+  return abortedByTransport ? own : (inner ?? own);
 }
 
 /** Of several failures, the one that says most against a blind repeat; a permanent one only if all are. */
 function mostCautious(findings: readonly Finding[]): Finding | undefined {
   const inCategory = (wanted: string): Finding | undefined =>
     findings.find(
-      (finding) =>
-        finding !== UNRECOGNISED && (isOpcodeError(finding) ? finding : describeCode(finding.code)).category === wanted,
+      (finding) => finding !== UNRECOGNISED && (finding.category ?? describeCode(finding.code).category) === wanted,
     );
   return (
     findings.find((finding) => isOpcodeError(finding) && factsOf(finding).stopped) ??
@@ -81,8 +84,13 @@ function mostCautious(findings: readonly Finding[]): Finding | undefined {
 function fromFinding(finding: Finding, cause: unknown): OpcodeError {
   if (isOpcodeError(finding)) return rewrap(finding, cause);
   const message = messageOf(cause);
-  const { code, statusCode, details, facts } = finding;
-  const error = createError(code, message, { statusCode, details, cause }, facts ? { ...facts, mapped: true } : MAPPED);
+  const { code, category, statusCode, details, facts } = finding;
+  const error = createError(
+    code,
+    message,
+    { category, statusCode, details, cause },
+    facts ? { ...facts, mapped: true } : MAPPED,
+  );
   if (code === 'CANCELLED') error.retryable = false;
   return error;
 }

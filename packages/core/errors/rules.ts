@@ -1,8 +1,8 @@
 import { causeChain } from './cause-chain.js';
 import type { Thrown } from './classification.js';
 import type { ErrorCategory } from './codes.js';
-import { httpFailureOf } from './http-failure.js';
 import { isOpcodeError } from './opcode-error.js';
+import { recognise } from './recognise.js';
 
 /** One entry of `errors:`. Every condition that is present must hold; within a list, any value will do. */
 export interface ErrorRule {
@@ -44,7 +44,7 @@ function matches(match: ErrorRule['match'], thrown: Thrown, builtIn: BuiltInView
   }
   if (statuses?.length || statusClasses?.length) {
     // An OpcodeError's own `statusCode` is the one to answer with, not the one that it came with.
-    const status = (isOpcodeError(thrown) ? undefined : httpFailureOf(thrown)?.status) ?? builtIn.status;
+    const status = (isOpcodeError(thrown) ? undefined : recognise(thrown)?.response?.status) ?? builtIn.status;
     if (status === undefined) return false;
     if (!statuses?.includes(status) && !statusClasses?.includes(Math.floor(status / 100))) return false;
   }
