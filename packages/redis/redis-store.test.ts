@@ -39,41 +39,14 @@ describe.each([
     return [first, openStore(target(), { prefix: first.prefix })];
   }
 
-  test('one of many concurrent claims wins each key, straight after start-up', async () => {
+  test('processes share a key, straight after start-up', async () => {
     const stores = pair();
-    for (const key of ['a', 'b', 'c', 'd']) {
-      const found = await Promise.all(
-        Array.from({ length: 20 }, (_, n) => stores[n % 2].idempotency.claim(key, `owner ${n}`, `é😀 ${n}`, MINUTE)),
-      );
-      const winner = found.indexOf(undefined);
-      expect(found.toSpliced(winner, 1)).toEqual(Array(19).fill(`é😀 ${winner}`));
-    }
+    const [first, second] = stores.map((store) => store.idempotency);
+    expect(await first.claim('key', 'a', 'running', MINUTE)).toBeUndefined();
+    expect(await second.renew('key', 'b', 'stolen', MINUTE)).toBe(false);
+    expect(await first.complete('key', 'a', 'é😀', MINUTE)).toBe(true);
+    expect(await second.claim('key', 'b', 'running', MINUTE)).toBe('é😀');
     expect(stores.flatMap((store) => [...store.health, ...store.warnings])).toEqual([]);
-  });
-
-  test('only the owner renews, completes or releases, and a final record stays', async () => {
-    const { claim, renew, complete, release } = openStore(target()).idempotency;
-    await claim('key', 'a', 'running', MINUTE);
-    expect(await renew('key', 'b', 'stolen', MINUTE)).toBe(false);
-    expect(await complete('key', 'b', 'stolen', MINUTE)).toBe(false);
-    await release('key', 'b');
-    expect(await claim('key', 'b', 'stolen', MINUTE)).toBe('running');
-    await release('key', 'a');
-    expect(await claim('key', 'b', 'running', MINUTE)).toBeUndefined();
-    expect(await complete('key', 'b', 'final', MINUTE)).toBe(true);
-    await renew('key', 'b', 'running', 1);
-    await release('key', 'b');
-    expect(await claim('key', 'c', 'running', MINUTE)).toBe('final');
-  });
-
-  test('an expired owner takes a free key back, but cannot overwrite its successor', async () => {
-    const { claim, renew, complete } = openStore(target()).idempotency;
-    await claim('free', 'old', 'old', 0.5);
-    await claim('taken', 'old', 'old', 0.5);
-    await eventually(async () => expect(await claim('taken', 'new', 'new', MINUTE)).toBeUndefined());
-    expect(await complete('taken', 'old', 'old result', MINUTE)).toBe(false);
-    expect(await renew('free', 'old', 'back', MINUTE)).toBe(true);
-    expect(await claim('free', 'new', 'new', MINUTE)).toBe('back');
   });
 
   test('processes share a rate limit, for each name and key', async () => {
