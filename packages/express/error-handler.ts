@@ -2,8 +2,8 @@ import type { ErrorRequestHandler } from 'express';
 import {
   checkErrorHandlerOptions,
   type ErrorHandlerOptions,
-  Exchange,
   errorAnswer,
+  InboundRequest,
   logFault,
   removeBodyHeaders,
   reportError,
@@ -20,10 +20,10 @@ export function errorHandler(options: ErrorHandlerOptions = {}): ErrorRequestHan
   checkErrorHandlerOptions(options);
   return (thrown, request, response, next) => {
     if (response.headersSent) {
-      const exchange = Exchange.find(request);
-      exchange?.dropped();
+      const inbound = InboundRequest.find(request);
+      inbound?.drop();
       // Only closing the connection can tell the client now, and Express does that. After a timeout there is no need.
-      if (!exchange?.diverted) next(thrown);
+      if (!inbound?.diverted) next(thrown);
       return;
     }
     reportError(request, thrown, options.resilience, (outcome) => {

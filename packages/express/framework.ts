@@ -1,6 +1,7 @@
 import type { Application, Request, Response } from 'express';
 import { type Framework, pathOf, type Strictness } from '../http/inbound/index.js';
-import { mountTargetOf, routeTargetOf, strictnessOf } from './layers.js';
+import { missingInternals } from './internals.js';
+import { strictnessOf, targetOf } from './routing.js';
 
 const strictness = new WeakMap<Application, Strictness>();
 
@@ -10,17 +11,12 @@ export const express: Framework<Request> = {
   pathOf: (request) => request.baseUrl + pathOf(request.url),
   urlOf: (request) => request.originalUrl,
   parsedBodyOf: (request) => request.body,
+  targetOf,
+  missingInternals,
 
   strictnessOf({ app }) {
     const known = strictness.get(app) ?? strictnessOf(app);
     strictness.set(app, known);
     return known;
-  },
-
-  targetOf(request, middleware) {
-    // `req.route` outlasts a route that has passed the request on.
-    const { route } = request;
-    if (route?.stack.some(({ handle }: { handle: object }) => handle === middleware)) return routeTargetOf(request);
-    return mountTargetOf(request, middleware) ?? (route ? routeTargetOf(request) : '/*');
   },
 };

@@ -3,7 +3,7 @@ import type { IRouter, NextFunction, Request, RequestHandler, Response } from 'e
 import type { PluginOptions } from '../core/index.js';
 import { Mount, releaseKey, requireHandler } from '../http/inbound/index.js';
 import { express } from './framework.js';
-import { wrappedHandlers } from './layers.js';
+import { label } from './internals.js';
 import { HandlerStage, invoke, MiddlewareStage } from './stages.js';
 
 export type { ErrorHandlerOptions } from '../http/inbound/index.js';
@@ -28,6 +28,7 @@ export function resilienceMiddleware(policy?: string | PluginOptions): Middlewar
     if (!mount.protect(request, new MiddlewareStage(middleware, request, response, next))) next();
   };
   const mount = new Mount(express, middleware, policy);
+  label(middleware);
   return middleware as Middleware;
 }
 
@@ -50,7 +51,7 @@ export function resilientHandler(handler: RequestHandler, policy?: string | Plug
     invoke(() => handler(request, response, next), next);
   };
   const mount = new Mount(express, middleware, policy);
-  wrappedHandlers.set(middleware, handler);
+  label(middleware, handler);
   return middleware;
 }
 

@@ -1,10 +1,10 @@
 import type { NextFunction, Request, RequestHandler, Response } from 'express';
 import type { AttemptHandle } from '../core/index.js';
 import {
-  Exchange,
   failureOf,
   forFramework,
   type Guard,
+  InboundRequest,
   keepContextForBody,
   logFault,
   type Outcome,
@@ -13,7 +13,8 @@ import {
   sendAnswer,
 } from '../http/inbound/index.js';
 import { errorHandler } from './error-handler.js';
-import { errorHandlersOf } from './layers.js';
+import { replaceNext, restoreNext } from './internals.js';
+import { errorHandlersOf } from './routing.js';
 
 const lastResort = errorHandler();
 
@@ -33,7 +34,7 @@ export class MiddlewareStage implements Stage {
   }
 
   run(guard: Guard, _attempt: AttemptHandle): void {
-    keepContextForBody(guard.exchange);
+    keepContextForBody(guard.inbound);
     this.next();
   }
 
@@ -41,7 +42,7 @@ export class MiddlewareStage implements Stage {
     if (outcome.kind === 'cancelled') return;
     try {
       if (outcome.kind === 'answer') sendAnswer(this.response, outcome.answer);
-      else this.#raise(forFramework(outcome, Exchange.find(this.request) as Exchange), interrupted);
+      else this.#raise(forFramework(outcome, InboundRequest.find(this.request) as InboundRequest), interrupted);
     } catch (thrown) {
       this.#raise(thrown, interrupted);
     }
@@ -79,45 +80,54 @@ export class HandlerStage extends MiddlewareStage {
 
   override run(guard: Guard, attempt: AttemptHandle): void {
     const { request, response, next } = this;
-    const { exchange } = guard;
-    const routerNext = request.next;
+    const { inbound } = guard;
     let left = false;
     const leave = (signal?: unknown): void => {
       if (left) return;
       left = true;
-      if (request.next === leave) request.next = routerNext;
+      restoreNext(request, leave, routerNext);
       const failed = Boolean(signal) && signal !== 'route' && signal !== 'router';
       if (guard.isCurrent(attempt)) {
         if (failed) guard.fail(signal);
-        else guard.passOn(this, () => this.#goOn(exchange, signal));
-      } else if (exchange.abandoned) {
+        else guard.passOn(this, () => this.#goOn(inbound, signal));
+      } else if (inbound.abandoned) {
         if (failed) logFault(request, failureOf(request, signal).error);
-        exchange.handlerEnded();
-      } else if (guard.isLatest(attempt)) next(signal);
+        inbound.releasePermits();
+      } else if (guard.isLatest(attempt)) {
+        if (failed && response.headersSent) inbound.key?.responseBroke();
+        next(signal);
+      }
     };
-    // res.render and res.sendFile report their errors here.
-    request.next = leave;
-    keepContextForBody(exchange);
-    const pending = invoke(() => this.#handler(request, response, leave), leave);
-    if (pending) exchange.watch(pending, guard);
+    const routerNext = replaceNext(request, leave);
+    const settled = (): void => inbound.handlerSettled(!left && guard.isCurrent(attempt));
+    keepContextForBody(inbound);
+    if (invoke(() => this.#handler(request, response, leave), leave, settled)) inbound.handlerPending();
   }
 
-  #goOn(exchange: Exchange, signal: unknown): void {
+  #goOn(inbound: InboundRequest, signal: unknown): void {
     const next = (error?: unknown): void => this.next(error ?? signal);
-    if (!resumeDefaultTimeout(exchange, new MiddlewareStage(this.middleware, this.request, this.response, next)))
-      next();
+    if (!resumeDefaultTimeout(inbound, new MiddlewareStage(this.middleware, this.request, this.response, next))) next();
   }
 }
 
-/** Passes on what a handler throws or rejects with, as Express 5 does and Express 4 does not. */
-export function invoke(call: () => unknown, fail: (thrown: unknown) => void): PromiseLike<unknown> | undefined {
+/**
+ * Passes on what a handler throws or rejects with, as Express 5 does and Express 4 does not. Returns whether the
+ * handler gave a promise, in which case `settled` will be called.
+ */
+export function invoke(call: () => unknown, fail: (thrown: unknown) => void, settled?: () => void): boolean {
   // To next(), a falsy value means success.
   const failWith = (thrown: unknown): void => fail(thrown || new Error(`The handler failed with ${String(thrown)}`));
   try {
     const result = call() as Partial<PromiseLike<unknown>> | undefined;
-    return typeof result?.then === 'function' ? result.then(undefined, failWith) : undefined;
+    if (typeof result?.then !== 'function') return false;
+    // Another kind of thenable could call back at once, or twice.
+    Promise.resolve(result).then(settled, (thrown) => {
+      failWith(thrown);
+      settled?.();
+    });
+    return true;
   } catch (thrown) {
     failWith(thrown);
-    return undefined;
+    return false;
   }
 }

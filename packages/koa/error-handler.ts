@@ -2,15 +2,16 @@ import type { Context, Middleware } from 'koa';
 import {
   checkErrorHandlerOptions,
   type ErrorHandlerOptions,
-  Exchange,
   errorAnswer,
+  InboundRequest,
   isFault,
   logFault,
   type Outcome,
   removeBodyHeaders,
   reportError,
 } from '../http/inbound/index.js';
-import { clearBody, setAnswer } from './response.js';
+import { clearBody } from './internals.js';
+import { setAnswer } from './response.js';
 
 /**
  * Answers errors from later middleware as JSON. Mount it first.
@@ -26,7 +27,7 @@ export function errorHandler(options: ErrorHandlerOptions = {}): Middleware {
 async function answerError(context: Context, thrown: unknown, options: ErrorHandlerOptions): Promise<void> {
   const { req, res } = context;
   if (context.headerSent) {
-    Exchange.find(req)?.dropped();
+    InboundRequest.find(req)?.drop();
     // Koa would leave the client waiting for the rest of the body.
     if (!res.writableEnded) res.destroy();
     throw thrown;

@@ -2,7 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import type { DefaultContext, DefaultState, Middleware } from 'koa';
 import type { PluginOptions } from '../core/index.js';
 import { Mount, releaseKey, requireHandler } from '../http/inbound/index.js';
-import { koa, wrappedHandlers } from './framework.js';
+import { koa } from './framework.js';
+import { wrappedHandlers } from './routing.js';
 import { KoaStage } from './stage.js';
 
 export type { ErrorHandlerOptions } from '../http/inbound/index.js';

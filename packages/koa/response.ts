@@ -2,29 +2,6 @@ import { pipeline, Readable } from 'node:stream';
 import type { Context } from 'koa';
 import { type Answer, type Recorder, setHeaders } from '../http/inbound/index.js';
 
-/** Where Koa keeps a response until it writes it. Its setters cannot undo themselves, so these are read directly. */
-export function bodyStateOf(context: Context): [object, string][] {
-  const { response } = context;
-  return [
-    [response, '_body'],
-    [response, '_explicitStatus'],
-    [response, '_explicitNullBody'],
-    [context, 'respond'],
-  ];
-}
-
-/** Returns a function that brings the body back to what it is now. */
-export function saveBody(context: Context): () => void {
-  const saved = bodyStateOf(context).map(([owner, name]) => [owner, name, Reflect.get(owner, name)] as const);
-  return () => {
-    for (const [owner, name, value] of saved) Reflect.set(owner, name, value);
-  };
-}
-
-export function clearBody(context: Context): void {
-  for (const [owner, name] of bodyStateOf(context)) Reflect.set(owner, name, undefined);
-}
-
 /** Sets an answer as a handler would, so that earlier middleware can still see and change it. */
 export function setAnswer(context: Context, { status, headers, body, form }: Answer): void {
   if (context.headerSent) return;
@@ -50,16 +27,6 @@ export function recordBody(context: Context, recorder: Recorder): void {
     const json = stringify(body);
     if (json !== undefined) recorder.finish(Buffer.from(json), 'json');
   } else if (body instanceof Readable) body.once('close', () => body.readableEnded || recorder.abandon());
-}
-
-/**
- * Koa writes nothing once the client has hung up, which is a moment before the response closes and is given a stand-in.
- * A result that came in that moment would not be recorded, and its key would stay taken.
- */
-export function keepWritable({ response, res }: Context, recorder: Recorder): void {
-  const writable = (): boolean =>
-    (!recorder.done && !res.writableEnded) || Reflect.get(Object.getPrototypeOf(response), 'writable', response);
-  Object.defineProperty(response, 'writable', { configurable: true, get: writable });
 }
 
 /** Does for a handler that has outlived its timeout what Koa does at the end of a request. */

@@ -1,18 +1,19 @@
 import type { Context, Middleware, Next } from 'koa';
 import type { AttemptContext, AttemptHandle } from '../core/index.js';
 import {
-  Exchange,
   errorAnswer,
   failureOf,
   forFramework,
   type Guard,
+  InboundRequest,
   logFault,
   type Outcome,
   removeBodyHeaders,
   type Stage,
   sendAnswer,
 } from '../http/inbound/index.js';
-import { clearBody, keepWritable, recordBody, saveBody, setAnswer, writeLateBody } from './response.js';
+import { clearBody, keepWritable, knowsBodyState, saveBody } from './internals.js';
+import { recordBody, setAnswer, writeLateBody } from './response.js';
 
 /** Protects `next`, or a handler that it can run again. `done` is what the middleware returns to Koa. */
 export class KoaStage implements Stage {
@@ -39,23 +40,29 @@ export class KoaStage implements Stage {
   }
 
   get repeatable(): boolean {
-    return this.#handler !== undefined && !this.#nextCalled;
+    return this.#handler !== undefined && !this.#nextCalled && knowsBodyState(this.#context);
   }
 
   run(guard: Guard, attempt: AttemptHandle): void {
-    const { key } = guard.exchange;
-    if (key) keepWritable(this.#context, key.recorder);
+    const { inbound } = guard;
+    if (inbound.key) keepWritable(this.#context, inbound.key.recorder);
     if (this.#handler) {
       this.#restoreBody ??= saveBody(this.#context);
       if (!guard.isOwnedBy(this)) this.#joinedAttempt ??= attempt.context;
     }
     const running = this.#handler ? this.#callHandler(this.#handler, guard, attempt) : this.#next();
     this.#running = running;
+    inbound.handlerPending();
     running.then(
-      () => this.#returned(guard),
-      (thrown) => this.#threw(guard, thrown),
+      () => {
+        this.#returned(guard);
+        inbound.handlerSettled(guard.isOwnedBy(this) && guard.isCurrent(attempt));
+      },
+      (thrown) => {
+        this.#threw(guard, thrown);
+        inbound.handlerSettled(false);
+      },
     );
-    guard.exchange.watch(running, guard);
   }
 
   reset(): void {
@@ -65,13 +72,13 @@ export class KoaStage implements Stage {
 
   finish(outcome: Outcome, interrupted: boolean): void {
     const context = this.#context;
-    const exchange = Exchange.find(context.req) as Exchange;
+    const inbound = InboundRequest.find(context.req) as InboundRequest;
     try {
-      if (outcome.kind === 'cancelled') this.#cancelled(exchange, interrupted);
+      if (outcome.kind === 'cancelled') this.#cancelled(inbound, interrupted);
       // The handler has returned with `ctx.respond = false`, so Koa writes nothing more.
       else if (this.#settled)
         sendAnswer(context.res, 'answer' in outcome ? outcome.answer : errorAnswer(outcome.error, context.req, {}));
-      else if (outcome.kind === 'error') throw forFramework(outcome, exchange);
+      else if (outcome.kind === 'error') throw forFramework(outcome, inbound);
       else {
         setAnswer(context, outcome.answer);
         this.#succeed();
@@ -83,7 +90,7 @@ export class KoaStage implements Stage {
 
   async #callHandler(handler: Middleware, guard: Guard, attempt: AttemptHandle): Promise<unknown> {
     return handler(this.#context, async () => {
-      if (guard.exchange.abandoned || !guard.isLatest(attempt)) return;
+      if (guard.inbound.abandoned || !guard.isLatest(attempt)) return;
       this.#nextCalled = true;
       await this.#next();
     });
@@ -91,14 +98,16 @@ export class KoaStage implements Stage {
 
   #returned(guard: Guard): void {
     const context = this.#context;
-    const { exchange, recorder } = guard;
+    const { inbound, recorder } = guard;
+    // Where the handler has no copy of the body to itself, the answer to its timeout could be stored as its result.
+    if (inbound.state === 'timedOut' && inbound.late && !knowsBodyState(context)) inbound.key?.recorder.abandon();
     if (!guard.isOwnedBy(this)) guard.leave();
     else if (guard.interrupted) {
-      if (context.respond !== false) this.#recordLate(guard, () => this.#writeLate(exchange));
+      if (context.respond !== false) this.#recordLate(guard, () => this.#writeLate(inbound));
       return;
     } else if (context.respond !== false) {
       // What an inner policy answered to its timeout is not the handler's result.
-      if (recorder && exchange.late === exchange.diverted) recordBody(context, recorder);
+      if (recorder && inbound.late === inbound.diverted) recordBody(context, recorder);
       guard.responded(context.status);
     }
     this.#succeed();
@@ -109,42 +118,43 @@ export class KoaStage implements Stage {
     if (guard.running) guard.fail(thrown);
     else if (guard.interrupted && guard.isOwnedBy(this)) {
       const failure = failureOf(req, thrown);
-      if (!guard.exchange.isCutOff(guard) || !guard.exchange.key) logFault(req, failure.error);
+      if (!guard.inbound.isCutOff(guard) || !guard.inbound.key) logFault(req, failure.error);
       this.#recordLate(guard, () => {
-        guard.exchange.noteFailure(failure);
+        guard.inbound.noteFailure(failure);
         if (res.headersSent) res.destroy();
         removeBodyHeaders(res);
         sendAnswer(res, errorAnswer(failure.error, req, {}));
       });
     } else {
       if (!guard.interrupted) guard.responded(500);
+      if (res.headersSent) guard.inbound.key?.responseBroke();
       this.#fail(thrown);
     }
   }
 
   /** Earlier middleware has answered the timeout and gone, so nobody else will write the result of a keyed request. */
   #recordLate(guard: Guard, write: () => void): void {
-    const { exchange } = guard;
-    if (!exchange.key || exchange.isCutOff(guard)) return;
+    const { inbound } = guard;
+    if (!inbound.key || inbound.isCutOff(guard)) return;
     try {
       write();
     } catch {
-      exchange.dropped();
+      inbound.drop();
     }
   }
 
-  #writeLate({ key }: Exchange): void {
+  #writeLate({ key }: InboundRequest): void {
     if (!key) return;
     recordBody(this.#context, key.recorder);
     if (!key.recorder.done) writeLateBody(this.#context);
   }
 
   /** With nobody to answer, the middleware lasts as long as its handler, and only a keyed request has a use for errors. */
-  #cancelled(exchange: Exchange, interrupted: boolean): void {
+  #cancelled(inbound: InboundRequest, interrupted: boolean): void {
     const running = interrupted ? this.#running : undefined;
     Promise.resolve(running).then(
       () => this.#succeed(),
-      (thrown) => (exchange.key ? this.#fail(thrown) : this.#succeed()),
+      (thrown) => (inbound.key ? this.#fail(thrown) : this.#succeed()),
     );
   }
 
@@ -161,6 +171,6 @@ export class KoaStage implements Stage {
   #settle(): void {
     this.#settled = true;
     // Middleware between a policy and the handler that joined it goes on in the context of the first attempt.
-    if (this.#joinedAttempt) Exchange.find(this.#context.req)?.unfence(this.#joinedAttempt);
+    if (this.#joinedAttempt) InboundRequest.find(this.#context.req)?.unfence(this.#joinedAttempt);
   }
 }

@@ -1,15 +1,15 @@
 import type { IncomingMessage } from 'node:http';
 import type { CallContext, FallbackResult, FallbackSettings, Runtime } from '../../core/index.js';
 import { credentialsOf, RESILIENCE_FALLBACK } from '../headers.js';
-import { type Answer, jsonAnswer } from './answer.js';
-import type { Exchange } from './exchange.js';
-import { loadAnswer } from './stored-answer.js';
+import type { InboundRequest } from './inbound-request.js';
+import { type Answer, jsonAnswer } from './response/answer.js';
+import { loadAnswer } from './response/stored-answer.js';
 
 const SELECTING_HEADERS = ['host', 'x-forwarded-host', 'origin', 'accept', 'accept-language'];
 const SAFE_TO_VARY_BY = new Set([...SELECTING_HEADERS, 'accept-encoding', 'authorization', 'cookie', 'x-api-key', '']);
 
 export function fallbackAnswer({ source, value, status, ageMs = 0 }: FallbackResult, request: IncomingMessage): Answer {
-  // A cache must not go on serving a stand-in after the route has recovered.
+  // A cache must not go on serving a fallback after the route has recovered.
   const marks = { [RESILIENCE_FALLBACK]: source, 'Cache-Control': 'no-store' };
   if (source !== 'last_good') return jsonAnswer(status ?? 200, value, marks);
   return loadAnswer(value as string, request, { ...marks, Age: Math.floor(ageMs / 1000) });
@@ -17,12 +17,12 @@ export function fallbackAnswer({ source, value, status, ageMs = 0 }: FallbackRes
 
 /** Identifies a request and its caller for `last_good`; nothing for a request that must not use it. */
 export function lastGoodKey(
-  exchange: Exchange,
+  inbound: InboundRequest,
   settings: FallbackSettings,
   runtime: Runtime,
   context: CallContext,
 ): string | undefined {
-  const { method, request, framework, subject } = exchange;
+  const { method, request, framework, subject } = inbound;
   if (method !== 'GET' && method !== 'HEAD') return undefined;
   const header = (name: string): unknown => request.headers[name];
   try {
@@ -37,7 +37,7 @@ export function lastGoodKey(
   }
 }
 
-/** Whether a response may stand in for any later one with the same key. */
+/** Whether a response may be served in place of any later one with the same key. */
 export function isGoodAnswer({ status, headers }: Answer): boolean {
   if (status < 200 || status > 299 || status === 206 || RESILIENCE_FALLBACK.toLowerCase() in headers) return false;
   return String(headers.vary ?? '')

@@ -3,72 +3,104 @@ import {
   type AttemptHandle,
   type CallHandle,
   type CallReceiver,
+  createError,
   currentAttempt,
   httpError,
   type OpcodeError,
 } from '../../core/index.js';
-import { type Answer, removeBodyHeaders } from './answer.js';
-import type { Exchange } from './exchange.js';
 import { isGoodAnswer } from './fallback.js';
+import type { GuardView } from './guard-view.js';
 import { InboundCall } from './inbound-call.js';
+import type { InboundRequest } from './inbound-request.js';
+import type { Outcome } from './outcome.js';
 import { type Plan, warnOfUnusedRetries } from './plan.js';
-import { Recorder } from './recorder.js';
-import { isBodyTaken } from './request-body.js';
-import { headOf, type ResponseHead, restoreHead } from './response-head.js';
-import type { Outcome, Stage } from './stage.js';
-import { storeAnswer } from './stored-answer.js';
+import { isBodyLost, isBodyTaken } from './request-body.js';
+import { type Answer, removeBodyHeaders } from './response/answer.js';
+import { Recorder } from './response/recorder.js';
+import { headOf, type ResponseHead, restoreHead } from './response/response-head.js';
+import { storeAnswer } from './response/stored-answer.js';
+import { type GuardState, isUndecided } from './states.js';
 
-interface Pending {
+/** The framework's side of a guard: the code that a policy protects, and the way to answer in its place. */
+export interface Stage {
+  /** Whether `run` may be called again after a failure. */
+  readonly repeatable: boolean;
+  /** Starts the protected code, which reports to the guard. Must not throw. */
+  run(guard: Guard, attempt: AttemptHandle): void;
+  /** Undoes what a failed attempt did to the response, beyond its status and headers. */
+  reset?(): void;
+  /** Must not throw. With `interrupted`, the protected code is still running. */
+  finish(outcome: Outcome, interrupted: boolean): void;
+}
+
+/** Settles the promise that the pipeline knows as an attempt's work. */
+interface PendingWork {
   resolve(result: undefined): void;
   reject(thrown: unknown): void;
 }
 
+/** What each retry starts from. */
+interface RetryStart {
+  readonly head: ResponseHead;
+  readonly bodyUnread: boolean;
+}
+
+const CANCELLED: Outcome = { kind: 'cancelled' };
+
 /** One policy applied to one request: it runs the framework's stage as the work of a call, and reports back. */
-export class Guard implements CallReceiver<Answer | undefined> {
-  readonly exchange: Exchange;
+export class Guard implements GuardView, CallReceiver<Answer | undefined> {
+  readonly inbound: InboundRequest;
   readonly plan: Plan;
   readonly depth: number;
   readonly outerContext = currentAttempt();
-  /** Whether the handler has run at all. */
-  started = false;
-  /** Whether the call ended while the handler was still running. */
-  interrupted = false;
-  ended = false;
   /** Copies the response for the idempotency key or for `last_good`. */
   recorder: Recorder | undefined;
   readonly #scope = new AsyncResource('ResilientRequest');
   readonly #owner: Stage;
   readonly #options: InboundCall;
+  #state: GuardState = 'waiting';
   /** The owner, or a handler under it that has joined. */
   #stage: Stage;
   #call: CallHandle | undefined;
+  /** Later middleware runs before `pipeline.start` has returned the call, and may have something to tell it. */
+  #forCall: ((call: CallHandle) => void)[] | undefined;
   #attempt: AttemptHandle | undefined;
-  #pending: Pending | undefined;
+  #work: PendingWork | undefined;
   #release: (() => void) | undefined;
-  #cleanHead: ResponseHead | undefined;
-  #bodyWasFree = false;
+  #retryStart: RetryStart | undefined;
   #reporter: Pick<Stage, 'finish'> | undefined;
   #couldRepeat = false;
-  #replaced = false;
-  #cancelled = false;
-  #responded = false;
 
-  constructor(exchange: Exchange, plan: Plan, stage: Stage) {
-    this.exchange = exchange;
+  constructor(inbound: InboundRequest, plan: Plan, stage: Stage) {
+    this.inbound = inbound;
     this.plan = plan;
-    this.depth = exchange.guards.push(this) - 1;
+    this.depth = inbound.guards.push(this) - 1;
     this.#owner = stage;
     this.#stage = stage;
-    this.#options = new InboundCall(this);
+    this.#options = new InboundCall(inbound, plan, this);
   }
 
-  /** The handler runs, and its outcome still counts. */
+  /** A request lists its guards by what it needs of them, but all are of this class. */
+  static allOf(inbound: InboundRequest): readonly Guard[] {
+    return inbound.guards as Guard[];
+  }
+
+  get state(): GuardState {
+    return this.#state;
+  }
+
+  get started(): boolean {
+    return this.#attempt !== undefined;
+  }
+
   get running(): boolean {
-    return this.#pending !== undefined && !this.#attempt?.settled;
+    // A keyed handler is not aborted, so its guard hears of a timeout only when any fallback is ready.
+    return this.#state === 'running' && !this.#attempt?.settled;
   }
 
-  get queued(): boolean {
-    return !this.started && !this.ended;
+  /** Whether the call ended while the handler was still running. */
+  get interrupted(): boolean {
+    return this.#state === 'timedOut' || this.#state === 'cancelled';
   }
 
   get holdsPermit(): boolean {
@@ -79,24 +111,23 @@ export class Guard implements CallReceiver<Answer | undefined> {
     return this.running && !this.#stage.repeatable;
   }
 
-  /** Why the attempt that has just failed cannot be made again, if so. */
+  /** Why the attempt that has just ended cannot be made again, if so. */
   get singleAttempt(): 'silent' | 'not_replayable' | undefined {
-    if (!this.#stage.repeatable || this.#pending || this.exchange.abandoned) return 'silent';
-    const { request, framework, subject } = this.exchange;
-    const bodyLost = this.#bodyWasFree && isBodyTaken(request) && framework.parsedBodyOf(subject) === undefined;
-    return bodyLost ? 'not_replayable' : undefined;
+    if (!this.#stage.repeatable || this.#work || this.inbound.abandoned) return 'silent';
+    const { request, framework, subject } = this.inbound;
+    const consumed = this.#retryStart?.bodyUnread && isBodyTaken(request);
+    return consumed && framework.parsedBodyOf(subject) === undefined ? 'not_replayable' : undefined;
   }
 
   start(): void {
     // With its client gone, a keyed request may have lost its body. The client will send it again.
-    if (this.#options.keyed && this.exchange.diverted) {
-      this.#finish({ kind: 'cancelled' });
+    if (this.#options.keyed && this.inbound.diverted) {
+      this.#state = 'dropped';
+      this.#callEnded(CANCELLED);
       return;
     }
     this.#call = this.plan.pipeline.start((attempt) => this.#run(attempt), this.#options, this);
-    // Later middleware has run by now, and may have asked for either before there was a call to tell.
-    if (this.#replaced) this.#call.stopTimeouts();
-    if (this.#cancelled) this.#call.cancel();
+    if (this.#forCall) for (const tell of this.#forCall) tell(this.#call);
   }
 
   /** Lets a handler under the same policy be what this call repeats, so that the policy applies once. */
@@ -108,7 +139,7 @@ export class Guard implements CallReceiver<Answer | undefined> {
   /** The handler that joined has ended without failing; the owner's part goes on. */
   leave(): void {
     this.#stage = this.#owner;
-    this.#cleanHead = undefined;
+    this.#retryStart = undefined;
   }
 
   isCurrent(attempt: AttemptHandle): boolean {
@@ -117,7 +148,9 @@ export class Guard implements CallReceiver<Answer | undefined> {
 
   /** Whether `attempt` has not failed and made way for another, or for an answer in its place. */
   isLatest(attempt: AttemptHandle): boolean {
-    return this.#attempt === attempt && (this.#pending !== undefined || this.#responded);
+    const state = this.#state;
+    if (this.#attempt !== attempt) return false;
+    return state === 'running' || state === 'responded' || state === 'dismissed' || this.interrupted;
   }
 
   isOwnedBy(stage: Stage): boolean {
@@ -125,19 +158,18 @@ export class Guard implements CallReceiver<Answer | undefined> {
   }
 
   responded(status: number): void {
-    if (this.#responded) return;
-    this.#responded = true;
-    if (!this.running) {
-      // Something else has answered, so no further attempt may start.
-      if (!this.#pending) this.cancel();
-      return;
+    if (this.#state === 'running') {
+      const counts = this.running;
+      this.#state = 'responded';
+      if (!counts) return;
+      this.#attempt?.commit();
+      if (status < 500) this.#takeWork()?.resolve(undefined);
+      else
+        this.#failWork(this.inbound.failure?.error ?? httpError(status, { rules: this.plan.pipeline.policy.errors }));
+    } else if (isUndecided(this.#state)) {
+      this.#state = 'overtaken';
+      this.#tellCall(cancelCall);
     }
-    this.#attempt?.commit();
-    if (status < 500) this.#settle()?.resolve(undefined);
-    else
-      this.#settle()?.reject(
-        this.exchange.failure?.error ?? httpError(status, { rules: this.plan.pipeline.policy.errors }),
-      );
   }
 
   /** `stage` leaves the request to later middleware, which `next` runs. */
@@ -152,33 +184,42 @@ export class Guard implements CallReceiver<Answer | undefined> {
     this.outside(next);
   }
 
-  /** The outcome goes to `reporter` if there is one, and else to the stage. */
+  /** The running handler has thrown. The outcome goes to `reporter` if there is one, and else to the stage. */
   fail(thrown: unknown, reporter?: Pick<Stage, 'finish'>): void {
-    const { exchange } = this;
+    const { inbound } = this;
+    this.#state = 'failed';
     this.#reporter = reporter;
     // An inner policy has turned the request away. What a wrapped router did before that must not be done again.
-    if (!this.#stage.repeatable && exchange.guards.at(-1)?.started === false) this.#attempt?.markNotRun();
+    if (!this.#stage.repeatable && inbound.guards.at(-1)?.started === false) this.#attempt?.markNotRun();
     // After an inner policy's timeout, the handler is still at work.
-    if (!exchange.diverted || exchange.isCutOff(this)) this.releasePermit();
-    this.#settle()?.reject(thrown);
+    if (!inbound.diverted || inbound.isCutOff(this)) this.releasePermit();
+    this.#failWork(thrown);
   }
 
   /** Makes the response ready for the next attempt. */
   beforeRetry(): void {
     if (!this.#attempt) return;
     this.outside(() => this.#cleanResponse());
-    this.exchange.fence(this.#attempt.context);
+    this.inbound.fence(this.#attempt.context);
   }
 
   cancel(): void {
-    if (this.ended) return;
-    this.#cancelled = true;
-    this.#call?.cancel();
+    if (this.#state === 'running') this.#interrupt('cancelled');
+    else if (this.#state === 'timedOut') this.#state = 'cancelled';
+    else if (isUndecided(this.#state)) this.#state = 'dropped';
+    else return;
+    this.#tellCall(cancelCall);
+  }
+
+  dismiss(): void {
+    if (!this.running) return;
+    this.#state = 'dismissed';
+    this.#attempt?.commit();
+    this.#takeWork()?.reject(clientLeftError());
   }
 
   stopTimeouts(): void {
-    this.#replaced = true;
-    this.#call?.stopTimeouts();
+    this.#tellCall(stopCallTimeouts);
   }
 
   releasePermit(): void {
@@ -193,84 +234,108 @@ export class Guard implements CallReceiver<Answer | undefined> {
   }
 
   resolve(answer: Answer | undefined): void {
-    if (answer) this.#finish({ kind: 'answer', answer });
-    else this.ended = true;
+    if (answer) this.#callEnded({ kind: 'answer', answer });
   }
 
   reject(thrown: unknown, error: OpcodeError): void {
-    this.#finish(this.#cancelled ? { kind: 'cancelled' } : { kind: 'error', thrown, error });
+    this.#callEnded({ kind: 'error', thrown, error });
+  }
+
+  #tellCall(tell: (call: CallHandle) => void): void {
+    if (this.#call) tell(this.#call);
+    else this.#forCall = [...(this.#forCall ?? []), tell];
   }
 
   #run(attempt: AttemptHandle): Promise<undefined> {
+    if (!this.started) this.#startRecording();
+    this.#state = 'running';
     this.#attempt = attempt;
     this.#reporter = undefined;
-    if (!this.started) this.#startRecording();
-    this.started = true;
     if (this.plan.pipeline.policy.bulkhead) this.#release = attempt.hold();
-    attempt.onAbort(() => this.#interrupt());
+    attempt.onAbort(() => this.#interrupt('timedOut'));
     return new Promise((resolve, reject) => {
-      this.#pending = { resolve, reject };
-      if (this.exchange.response.headersSent) this.responded(200);
+      this.#work = { resolve, reject };
+      if (this.inbound.responseBegun) this.responded(200);
       this.#enter(attempt);
     });
   }
 
   #enter(attempt: AttemptHandle): void {
-    this.exchange.key?.handlerStarts();
+    const { inbound } = this;
+    inbound.handlerStarts();
     this.#couldRepeat ||= this.#stage.repeatable;
-    if (this.#stage.repeatable && this.plan.pipeline.policy.retry && !this.#cleanHead) {
-      this.#cleanHead = headOf(this.exchange.response);
-      this.#bodyWasFree = !isBodyTaken(this.exchange.request);
+    if (this.#stage.repeatable && this.plan.pipeline.policy.retry) {
+      this.#retryStart ??= { head: headOf(inbound.response), bodyUnread: !isBodyTaken(inbound.request) };
     }
     this.#stage.run(this, attempt);
   }
 
   #startRecording(): void {
-    if (this.#options.keyed) this.recorder = this.exchange.key?.recorder;
+    if (this.#options.keyed) this.recorder = this.inbound.key?.recorder;
     if (this.#options.cacheKey === undefined) return;
-    this.recorder = new Recorder(this.exchange.response, (_status, answer) => {
+    this.recorder = new Recorder(this.inbound.response, 'with the client', (_status, answer) => {
       if (answer && !this.interrupted && isGoodAnswer(answer)) this.#attempt?.remember(storeAnswer(answer));
     });
   }
 
-  #settle(): Pending | undefined {
-    const pending = this.#pending;
-    this.#pending = undefined;
+  #takeWork(): PendingWork | undefined {
+    const work = this.#work;
+    this.#work = undefined;
     if (!this.#couldRepeat) warnOfUnusedRetries(this.plan);
-    return pending;
+    return work;
   }
 
-  #interrupt(): void {
-    if (!this.#pending || this.interrupted || this.#responded) return;
-    this.interrupted = true;
-    this.outside(() => this.exchange.interrupt(this));
+  /** A handler whose client took the body with it is bound to fail, however healthy the route is. */
+  #failWork(thrown: unknown): void {
+    const { key, request } = this.inbound;
+    this.#takeWork()?.reject(!key && isBodyLost(request) ? clientLeftError(thrown) : thrown);
+  }
+
+  #interrupt(state: 'timedOut' | 'cancelled'): void {
+    if (this.#state !== 'running') return;
+    this.#state = state;
+    this.outside(() => this.inbound.interrupt(this));
   }
 
   #cleanResponse(): void {
-    if (this.#cleanHead) restoreHead(this.exchange.response, this.#cleanHead);
+    if (this.#retryStart) restoreHead(this.inbound.response, this.#retryStart.head);
     this.#stage.reset?.();
   }
 
-  #finish(result: Outcome): void {
-    this.ended = true;
+  #callEnded(result: Outcome): void {
     // The pipeline has stopped listening, but counts the work as running until this settles.
-    this.#pending?.resolve(undefined);
-    if (this.#responded && !this.#cancelled) return;
-    this.#interrupt();
-    const unheard = this.#responded || (this.interrupted && this.exchange.isCutOff(this));
-    this.outside(() => this.#deliver(unheard ? { kind: 'cancelled' } : result));
+    this.#work?.resolve(undefined);
+    if (this.#state === 'responded' || this.#state === 'dismissed') return;
+    this.#interrupt('timedOut');
+    if (isUndecided(this.#state)) this.#state = 'answered';
+    const wanted = this.#state === 'answered' || (this.#state === 'timedOut' && !this.inbound.isCutOff(this));
+    this.outside(() => this.#deliver(wanted ? result : CANCELLED));
   }
 
   #deliver(outcome: Outcome): void {
-    const { exchange, interrupted, started } = this;
-    if (!started) exchange.turnedAway(this);
-    if (outcome.kind === 'error') exchange.noteFailure(outcome);
-    if (outcome.kind === 'cancelled') {
-      if (!interrupted && !this.#responded) exchange.dropped();
-    } else if (started && (interrupted || outcome.kind === 'answer') && !exchange.response.headersSent) {
+    const { inbound, interrupted, started } = this;
+    if (!started) inbound.turnedAway(this);
+    if (outcome.kind === 'error') inbound.noteFailure(outcome);
+    if (this.#state === 'dropped') inbound.drop();
+    const replacesHandler = started && (outcome.kind === 'answer' || (outcome.kind === 'error' && interrupted));
+    if (replacesHandler && !inbound.response.headersSent) {
       this.#cleanResponse();
-      removeBodyHeaders(exchange.response);
+      removeBodyHeaders(inbound.response);
     }
     (interrupted ? this.#owner : (this.#reporter ?? this.#stage)).finish(outcome, interrupted);
   }
+}
+
+function cancelCall(call: CallHandle): void {
+  call.cancel();
+}
+
+function stopCallTimeouts(call: CallHandle): void {
+  call.stopTimeouts();
+}
+
+/** A cancellation, which is neither retried nor counted by a breaker. No `errors:` rule may make more of it. */
+function clientLeftError(cause?: unknown): OpcodeError {
+  const facts = { ruled: true, mapped: cause !== undefined };
+  return Object.assign(createError('CANCELLED', 'The client has left', { cause }, facts), { retryable: false });
 }

@@ -10,14 +10,14 @@ import {
   rejectUnknownOptions,
   runtimeOf,
 } from '../../core/index.js';
-import { Exchange } from './exchange.js';
 import type { Framework } from './framework.js';
-import { Guard } from './guard.js';
-import { type Plan, withoutRateLimit } from './plan.js';
+import { Guard, type Stage } from './guard.js';
+import { InboundRequest } from './inbound-request.js';
+import { type Plan, without } from './plan.js';
 import { compileRoutes, type RouteMatcher, type Strictness } from './routes.js';
-import type { Stage } from './stage.js';
 
 const UNBOUND_TARGET = '*';
+const UNKNOWN_TARGET = '/*';
 const matchers = new WeakMap<ResolvedConfig, RouteMatcher[]>();
 
 /** One place where an application has put a policy. It decides what each request gets there. */
@@ -28,6 +28,7 @@ export class Mount<Subject> {
   readonly #options: PluginOptions;
   readonly #named: PipelineRef | undefined;
   #timeoutOnly: PipelineRef | undefined;
+  #frameworkChecked = false;
 
   constructor(framework: Framework<Subject>, middleware: object, nameOrOptions: string | PluginOptions | undefined) {
     this.#framework = framework;
@@ -40,14 +41,16 @@ export class Mount<Subject> {
 
   /** Runs `stage` under its policy. False when that policy covers the request already, and the stage was not run. */
   protect(subject: Subject, stage: Stage): boolean {
-    const exchange = Exchange.of(this.#framework, subject);
-    if (exchange.abandoned) {
-      exchange.dropped();
+    const inbound = InboundRequest.of(this.#framework, subject);
+    if (inbound.abandoned) {
+      inbound.drop();
       stage.finish({ kind: 'cancelled' }, false);
       return true;
     }
-    let plan = this.#plan(exchange, subject, stage);
-    for (const outer of exchange.guards) {
+    if (!this.#frameworkChecked) this.#checkFramework(subject);
+    const guards = Guard.allOf(inbound);
+    let plan = this.#plan(inbound, subject, stage);
+    for (const outer of guards) {
       if (outer.running && plan.policyName === undefined) return false;
       if (outer.plan.runtime !== plan.runtime || outer.plan.policyName !== plan.policyName) continue;
       if (outer.joinable && stage.repeatable) {
@@ -55,17 +58,23 @@ export class Mount<Subject> {
         return true;
       }
       if (outer.running || outer.interrupted || outer.holdsPermit) return false;
-      plan = withoutRateLimit(plan);
+      // An earlier handler under this policy has counted the request, and then passed it on.
+      plan = without('rateLimit', plan);
     }
-    for (const outer of exchange.guards) if (outer.plan.policyName === undefined) outer.stopTimeouts();
-    new Guard(exchange, plan, stage).start();
+    for (const outer of guards) if (outer.plan.policyName === undefined) outer.stopTimeouts();
+    new Guard(inbound, plan, stage).start();
     return true;
   }
 
-  #plan(exchange: Exchange, subject: Subject, stage: Stage): Plan {
+  #checkFramework(subject: Subject): void {
+    this.#frameworkChecked = true;
+    for (const warning of this.#framework.missingInternals(subject)) this.#runtime.events.warnOnce(warning);
+  }
+
+  #plan(inbound: InboundRequest, subject: Subject, stage: Stage): Plan {
     const runtime = this.#runtime;
     const { mapErrors } = this.#options;
-    const binding = this.#bindingOf(exchange.method, subject);
+    const binding = this.#bindingOf(inbound.method, subject);
     const policyName = this.#options.policy ?? binding?.policy ?? (stage.repeatable ? 'default' : undefined);
     if (policyName === undefined) {
       this.#timeoutOnly ??= runtime.derive({ base: 'default', only: ['timeout'], origin: 'resilienceMiddleware' });
@@ -73,8 +82,14 @@ export class Mount<Subject> {
     }
     const pipeline = this.#named?.pipeline ?? runtime.pipeline(policyName);
     const target =
-      binding?.policy === policyName ? binding.pattern : this.#framework.targetOf(subject, this.#middleware);
-    return { runtime, pipeline, target, mapErrors, policyName };
+      binding?.policy === policyName
+        ? binding.pattern
+        : this.#framework.targetOf(subject, this.#middleware, runtime.events);
+    const plan = { runtime, pipeline, target: target ?? UNKNOWN_TARGET, mapErrors, policyName };
+    // Where routes cannot be told apart, the breaker of a broken one would take the healthy ones down.
+    return target === undefined && pipeline.policy.circuitBreaker?.scope !== 'policy'
+      ? without('circuitBreaker', plan)
+      : plan;
   }
 
   #bindingOf(method: string, subject: Subject): RouteBinding | undefined {
@@ -88,11 +103,11 @@ export class Mount<Subject> {
 }
 
 /** Gives the default timeout back to a request that the policy which replaced it has passed on. False if none did. */
-export function resumeDefaultTimeout({ guards }: Exchange, stage: Stage): boolean {
-  const running = guards.filter((guard) => guard.running);
+export function resumeDefaultTimeout(inbound: InboundRequest, stage: Stage): boolean {
+  const running = inbound.guards.filter((guard) => guard.running);
   const [replaced] = running;
   if (!replaced || running.some(({ plan }) => plan.policyName !== undefined)) return false;
-  new Guard(replaced.exchange, replaced.plan, stage).start();
+  new Guard(inbound, replaced.plan, stage).start();
   return true;
 }
 

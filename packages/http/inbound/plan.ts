@@ -21,13 +21,13 @@ export function warnOfUnusedRetries({ runtime, pipeline, policyName }: Plan): vo
   );
 }
 
-const uncounted = new WeakMap<Pipeline, Pipeline>();
+const reduced = { rateLimit: new WeakMap<Pipeline, Pipeline>(), circuitBreaker: new WeakMap<Pipeline, Pipeline>() };
 
-/** For a request that an earlier handler under the same policy has counted, and then passed on. */
-export function withoutRateLimit(plan: Plan): Plan {
+/** The same plan with one section of its policy left out. The other sections share their state with the original. */
+export function without(section: keyof typeof reduced, plan: Plan): Plan {
   const { policy } = plan.pipeline;
-  if (!policy.rateLimit) return plan;
-  const pipeline = uncounted.get(plan.pipeline) ?? plan.runtime.compose({ ...policy, rateLimit: undefined });
-  uncounted.set(plan.pipeline, pipeline);
+  if (!policy[section]) return plan;
+  const pipeline = reduced[section].get(plan.pipeline) ?? plan.runtime.compose({ ...policy, [section]: undefined });
+  reduced[section].set(plan.pipeline, pipeline);
   return { ...plan, pipeline };
 }

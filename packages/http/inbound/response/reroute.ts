@@ -1,17 +1,20 @@
 import type { ServerResponse } from 'node:http';
-import type { ShadowResponse } from './shadow-response.js';
+import type { Method } from '../method.js';
+import type { StandInResponse } from './stand-in.js';
 
-export type Method = (...args: unknown[]) => unknown;
 /** The methods that middleware such as `compression` wraps. */
 export type BodyMethods = Record<'writeHead' | 'write' | 'end', Method>;
+
+/** Properties of a framework's own objects that hold a part of the response. */
+export type ResponseState = readonly (readonly [owner: object, property: string])[];
 
 export const BODY_METHODS = ['writeHead', 'write', 'end'] as const;
 const HEADER_WRITERS = ['setHeader', 'setHeaders', 'appendHeader', 'removeHeader'];
 const HEADER_READERS = ['getHeader', 'getHeaders', 'getHeaderNames', 'hasHeader'];
 const EXTRA_WRITERS = ['addTrailers', 'writeContinue', 'writeEarlyHints', 'writeProcessing'];
 
-/** Says, at the moment of each use, whether the code that is running gets the shadow. */
-export interface ShadowRule {
+/** Says, at the moment of each use, whether the code that is running gets the stand-in. */
+export interface StandInRule {
   writes(): boolean;
   reads(): boolean;
 }
@@ -21,8 +24,8 @@ export function bodyMethodsOf(response: ServerResponse): BodyMethods {
   return { writeHead, write, end };
 }
 
-/** Sends every use of a response either where it went before or to a shadow. */
-export function rerouteResponse(response: ServerResponse, shadow: ShadowResponse, rule: ShadowRule): void {
+/** Sends every use of a response either where it went before or to a stand-in. */
+export function rerouteResponse(response: ServerResponse, standIn: StandInResponse, rule: StandInRule): void {
   const members = response as unknown as Record<string, Method | undefined>;
   const reroute = (name: string, applies: () => boolean, target?: object): void => {
     const original = members[name];
@@ -33,25 +36,25 @@ export function rerouteResponse(response: ServerResponse, shadow: ShadowResponse
       return target && result === target ? response : result;
     };
   };
-  for (const name of [...BODY_METHODS, 'flushHeaders', 'destroy']) reroute(name, rule.writes, shadow);
-  for (const name of HEADER_WRITERS) reroute(name, rule.writes, shadow.headers);
-  for (const name of HEADER_READERS) reroute(name, rule.reads, shadow.headers);
+  for (const name of [...BODY_METHODS, 'flushHeaders', 'destroy']) reroute(name, rule.writes, standIn);
+  for (const name of HEADER_WRITERS) reroute(name, rule.writes, standIn.headers);
+  for (const name of HEADER_READERS) reroute(name, rule.reads, standIn.headers);
   for (const name of EXTRA_WRITERS) reroute(name, rule.writes);
-  for (const name of ['statusCode', 'statusMessage', 'headersSent']) rerouteProperty(response, name, shadow, rule);
+  for (const name of ['statusCode', 'statusMessage', 'headersSent']) rerouteProperty(response, name, standIn, rule);
 }
 
-/** Lets `owner[name]` stand for `shadow[name]` whenever the rule says so. */
-export function rerouteProperty(owner: object, name: string, shadow: object, rule: ShadowRule): void {
+/** Lets `owner[name]` stand for `standIn[name]` whenever the rule says so. */
+export function rerouteProperty(owner: object, name: string, standIn: object, rule: StandInRule): void {
   const accessor = accessorOf(owner, name);
   let value = accessor ? undefined : Reflect.get(owner, name);
   Object.defineProperty(owner, name, {
     configurable: true,
     get() {
-      if (rule.reads()) return Reflect.get(shadow, name);
+      if (rule.reads()) return Reflect.get(standIn, name);
       return accessor ? accessor.get?.call(owner) : value;
     },
     set(next: unknown) {
-      if (rule.writes()) Reflect.set(shadow, name, next);
+      if (rule.writes()) Reflect.set(standIn, name, next);
       else if (accessor) accessor.set?.call(owner, next);
       else value = next;
     },
@@ -66,6 +69,6 @@ function accessorOf(owner: object | null, name: string): PropertyDescriptor | un
 }
 
 /** Gives the code that the rule names its own copy of each property. */
-export function rerouteState(state: readonly (readonly [object, string])[] | undefined, rule: ShadowRule): void {
+export function rerouteState(state: ResponseState | undefined, rule: StandInRule): void {
   for (const [owner, name] of state ?? []) rerouteProperty(owner, name, { [name]: Reflect.get(owner, name) }, rule);
 }

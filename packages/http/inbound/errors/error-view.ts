@@ -1,9 +1,17 @@
 import type { OutgoingHttpHeaders } from 'node:http';
-import { amendError, describeCode, factsOf, lastCodeOf, type OpcodeError, retryAfterOf } from '../../core/index.js';
-import { RETRY_AFTER, SHOULD_RETRY } from '../headers.js';
-import { isIdempotentMethod } from '../methods.js';
-import type { Exchange } from './exchange.js';
-import type { Failure } from './stage.js';
+import {
+  amendError,
+  describeCode,
+  factsOf,
+  lastCodeOf,
+  type OpcodeError,
+  retryAfterOf,
+  shortStack,
+} from '../../../core/index.js';
+import { RETRY_AFTER, SHOULD_RETRY } from '../../headers.js';
+import { isIdempotentMethod } from '../../methods.js';
+import type { InboundRequest } from '../inbound-request.js';
+import type { Failure } from '../outcome.js';
 
 /** What a client may be told about an error. */
 export interface ErrorView {
@@ -23,15 +31,15 @@ interface HttpErrorLike {
 
 const PUBLIC_DETAILS = ['last_code', 'retry_after_ms', 'timeout_ms'];
 
-export function viewOf(error: OpcodeError, method: string, exchange: Exchange | undefined): ErrorView {
+export function viewOf(error: OpcodeError, method: string, inbound: InboundRequest | undefined): ErrorView {
   const { mapped, upstream, rejection } = factsOf(error);
   const status = error.statusCode >= 400 && error.statusCode <= 599 ? error.statusCode : 500;
   const own = upstream ? undefined : ownHttpError(error);
   // Only an error that the application wrote for its clients speaks for itself.
   const written = !mapped && !upstream && status < 500 && error.code !== 'RETRY_EXHAUSTED';
   const speaks = written && !(rejection && error.code === 'RATE_LIMITED');
-  const started = exchange?.guards.at(-1)?.started ?? true;
-  const advice = retryAdvice(error, status, started, method, exchange);
+  const started = inbound?.guards.at(-1)?.started ?? true;
+  const advice = retryAdvice(error, status, started, method, inbound);
 
   const headers: OutgoingHttpHeaders = {};
   const retryAfterMs = retryAfterOf(error);
@@ -50,14 +58,24 @@ export function viewOf(error: OpcodeError, method: string, exchange: Exchange | 
 }
 
 /** Adds what the frameworks' own error handlers, and most applications', look for. */
-export function forFramework({ thrown, error }: Failure, exchange: Exchange): unknown {
+export function forFramework({ thrown, error }: Failure, inbound: InboundRequest): unknown {
   if (thrown !== error) return thrown || error;
-  const { status, headers, message } = viewOf(error, exchange.method, exchange);
+  const { status, headers, message } = viewOf(error, inbound.method, inbound);
   const copy = amendError(error, {});
-  for (const [name, value] of Object.entries({ status, headers, expose: message === error.message })) {
+  const members = { status, headers, expose: message === error.message, stack: stackToLog(error) };
+  for (const [name, value] of Object.entries(members)) {
     Object.defineProperty(copy, name, { value, writable: true, configurable: true, enumerable: false });
   }
   return copy;
+}
+
+/** Both frameworks log `stack` alone, and an error that a policy made from another has no frames of its own. */
+function stackToLog(error: OpcodeError): string | undefined {
+  const { stack } = error;
+  const hasFrames = (text: unknown): boolean => String(text).includes('\n    at ');
+  if (hasFrames(stack)) return stack;
+  const original = shortStack(error).stack;
+  return hasFrames(original) ? `${stack}\nCaused by: ${original}` : stack;
 }
 
 /** False forbids a retry, true invites one, and nothing leaves it to the kind of error. */
@@ -66,20 +84,20 @@ function retryAdvice(
   status: number,
   started: boolean,
   method: string,
-  exchange: Exchange | undefined,
+  inbound: InboundRequest | undefined,
 ): boolean | undefined {
   const { stopped, serverRefused } = factsOf(error);
   if (!started && !stopped) return error.code === 'CIRCUIT_OPEN' ? true : undefined;
-  if (exchange?.key) {
+  if (inbound?.key) {
     // A repeat gets the real result of a request that timed out, and runs afresh when the key is free.
-    const { verdict } = exchange.key;
-    const free = verdict ? verdict === 'free' : status === 429;
-    if (!exchange.late && exchange.diverted) return true;
+    const { disposal } = inbound.key;
+    const free = disposal ? disposal === 'free' : status === 429;
+    if (!inbound.late && inbound.diverted) return true;
     if (!free) return false;
     if (!stopped || stopped === 'not_idempotent') return error.category === 'permanent' ? undefined : true;
   }
   if (stopped || serverRefused || lastCodeOf(error) === 'CIRCUIT_OPEN') return false;
-  const idempotent = exchange?.guards.at(-1)?.plan.pipeline.policy.idempotent ?? isIdempotentMethod(method);
+  const idempotent = inbound?.guards.at(-1)?.plan.pipeline.policy.idempotent ?? isIdempotentMethod(method);
   return idempotent ? undefined : false;
 }
 

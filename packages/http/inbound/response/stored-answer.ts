@@ -1,6 +1,6 @@
 import type { IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import { brotliDecompressSync, unzipSync } from 'node:zlib';
-import { OpcodeError } from '../../core/index.js';
+import { OpcodeError } from '../../../core/index.js';
 import type { Answer } from './answer.js';
 
 const FORMAT_VERSION = 1;

@@ -1,18 +1,19 @@
-import { ServerResponse } from 'node:http';
+import type { ServerResponse } from 'node:http';
+import { detachedResponse } from '../node-internals.js';
 import { setHeaders } from './answer.js';
 import { absorbHeaders, headOf } from './response-head.js';
 
 /** Past this, writers are told to wait, so that an endless source piped into nothing does not spin. */
 const MAX_SWALLOWED_BYTES = 16 * 1024 * 1024;
 
-export interface ShadowListener {
+export interface StandInListener {
   begun(status: number): void;
   ended(): void;
   destroyed(): void;
 }
 
 /** Takes the place of a response for a handler that may no longer write to it. Nothing sent here goes anywhere. */
-export class ShadowResponse {
+export class StandInResponse {
   statusCode: number;
   statusMessage: string;
   headersSent = false;
@@ -20,15 +21,15 @@ export class ShadowResponse {
   /** Never connected and never written: it only keeps headers, by Node's own rules. */
   readonly headers: ServerResponse;
   readonly #response: ServerResponse;
-  readonly #listener: ShadowListener | undefined;
+  readonly #listener: StandInListener | undefined;
   #swallowed = 0;
 
-  constructor(response: ServerResponse, listener?: ShadowListener) {
+  constructor(response: ServerResponse, listener?: StandInListener) {
     const head = headOf(response);
     this.statusCode = head.status;
     this.statusMessage = head.message;
     this.headersSent = response.headersSent;
-    this.headers = new ServerResponse(response.req);
+    this.headers = detachedResponse(response.req);
     setHeaders(this.headers, head.headers);
     this.#response = response;
     this.#listener = listener;

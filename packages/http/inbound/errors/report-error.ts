@@ -9,9 +9,10 @@ import {
   redact,
   runtimeOf,
   shortStack,
-} from '../../core/index.js';
-import { Exchange } from './exchange.js';
-import type { Failure, Outcome } from './stage.js';
+} from '../../../core/index.js';
+import { Guard } from '../guard.js';
+import { InboundRequest } from '../inbound-request.js';
+import type { Failure, Outcome } from '../outcome.js';
 
 /** Lets each policy that still waits for the request hear of an error, innermost first. One may fall back. */
 export function reportError(
@@ -20,8 +21,8 @@ export function reportError(
   resilience: Resilience | undefined,
   done: (outcome: Outcome) => void,
 ): void {
-  const exchange = Exchange.find(request);
-  const guard = exchange?.waitingGuard();
+  const inbound = InboundRequest.find(request);
+  const guard = inbound && waitingGuard(inbound);
   if (guard) {
     guard.fail(thrown, {
       finish: (outcome) =>
@@ -30,14 +31,20 @@ export function reportError(
     return;
   }
   const failure = failureOf(request, thrown, resilience);
-  exchange?.noteFailure(failure);
+  inbound?.noteFailure(failure);
   done(failure);
 }
 
+/** The innermost guard that waits to hear how the calling code fared. */
+function waitingGuard(inbound: InboundRequest): Guard | undefined {
+  const { late } = inbound;
+  return Guard.allOf(inbound).findLast((guard) => guard.running && inbound.isCutOff(guard) === late);
+}
+
 export function failureOf(request: IncomingMessage, thrown: unknown, resilience?: Resilience): Failure {
-  const exchange = Exchange.find(request);
-  if (exchange?.failure && exchange.failure.thrown === thrown) return exchange.failure;
-  const rules = exchange?.guards.at(-1)?.plan.pipeline.policy.errors ?? runtimeFor(request, resilience).config.errors;
+  const inbound = InboundRequest.find(request);
+  if (inbound?.failure && inbound.failure.thrown === thrown) return inbound.failure;
+  const rules = inbound?.guards.at(-1)?.plan.pipeline.policy.errors ?? runtimeFor(request, resilience).config.errors;
   return { kind: 'error', thrown, error: mapError(thrown, rules) };
 }
 
@@ -49,15 +56,15 @@ export function isFault(error: OpcodeError): boolean {
 /** What is hidden from the client must be found somewhere. */
 export function logFault(request: IncomingMessage, error: OpcodeError, resilience?: Resilience): void {
   if (!isFault(error)) return;
-  const exchange = Exchange.find(request);
+  const inbound = InboundRequest.find(request);
   // The policy has logged its timeout, and the handler is expected to fail with that same error.
-  if (exchange?.diverted && error.code === 'TIMEOUT_ERROR') return;
-  const plan = exchange?.guards.at(-1)?.plan;
+  if (inbound?.diverted && error.code === 'TIMEOUT_ERROR') return;
+  const plan = inbound?.guards.at(-1)?.plan;
   const fields = { event: 'request_failed', policy: plan?.policyName, target: plan?.target, code: error.code };
   const stack = shortStack(error).stack;
   runtimeFor(request, resilience).events.log('error', { ...fields, stack }, `Request failed: ${redact(error.message)}`);
 }
 
 function runtimeFor(request: IncomingMessage, resilience: Resilience | undefined): Runtime {
-  return Exchange.find(request)?.guards.at(-1)?.plan.runtime ?? runtimeOf(resilience ?? getDefaultResilience());
+  return InboundRequest.find(request)?.guards.at(-1)?.plan.runtime ?? runtimeOf(resilience ?? getDefaultResilience());
 }

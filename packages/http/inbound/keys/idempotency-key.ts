@@ -1,4 +1,4 @@
-import { OpcodeError } from '../../core/index.js';
+import { OpcodeError } from '../../../core/index.js';
 
 const MAX_KEY_LENGTH = 255;
 // A String of RFC 8941: printable ASCII, with a backslash before a quote or a backslash.

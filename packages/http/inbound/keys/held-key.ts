@@ -1,9 +1,11 @@
 import type { ServerResponse } from 'node:http';
-import { afterInBackground, type KeyClaim, type Timer } from '../../core/index.js';
-import { Recorder } from './recorder.js';
-import { keepBodyReadable } from './request-body.js';
-import type { Method } from './reroute.js';
-import { storeAnswer } from './stored-answer.js';
+import type { Readable } from 'node:stream';
+import { afterInBackground, type KeyClaim, type Timer } from '../../../core/index.js';
+import type { Method } from '../method.js';
+import { keepBodyReadable } from '../node-internals.js';
+import { detachOnFinishedFromSocket } from '../on-finished-internals.js';
+import { Recorder } from '../response/recorder.js';
+import { storeAnswer } from '../response/stored-answer.js';
 
 /** These say that the request was turned away, and may well pass when it is sent again. */
 const FREEING_STATUSES = new Set<unknown>([401, 403, 429]);
@@ -15,20 +17,27 @@ const FINAL_EVENTS = ['finish', 'close'];
 export class HeldKey {
   readonly recorder: Recorder;
   /** Overrides what the status says about freeing the key. */
-  verdict: 'free' | 'keep' | undefined;
+  disposal: 'free' | 'keep' | undefined;
+  /** The response's stream, or its handler, has failed after it began, so nothing may ever end it. */
+  #broken = false;
   #patience: Timer | undefined;
+  /** Is set once the client has been answered or has left. */
+  #onGivenUp: (() => void) | undefined;
   #announceEnd: ((finished: boolean) => void) | undefined;
 
   constructor(response: ServerResponse, claim: KeyClaim) {
     const letBodyGo = keepBodyReadable(response.req);
-    this.recorder = new Recorder(response, (status, answer) => {
+    this.recorder = new Recorder(response, 'ahead of the client', (status, answer) => {
       letBodyGo?.();
       this.#patience?.cancel();
-      const free = this.verdict ? this.verdict === 'free' : FREEING_STATUSES.has(status);
+      const free = this.disposal ? this.disposal === 'free' : FREEING_STATUSES.has(status);
       void (free ? claim.release() : claim.complete(storeAnswer(answer)));
       if (this.#announceEnd) process.nextTick(this.#announceEnd, answer !== undefined);
+      if (!answer) this.#onGivenUp?.();
     });
     this.#postponeFinalEvents(response);
+    detachOnFinishedFromSocket(response);
+    response.on('pipe', (source) => this.#watchSource(source));
     const { destroy } = response;
     const abandonAndDestroy: ServerResponse['destroy'] = (error) => {
       this.recorder.abandon();
@@ -39,12 +48,37 @@ export class HeldKey {
 
   /** That an earlier attempt had no effect says nothing of the one that begins now. */
   handlerStarts(): void {
-    if (this.verdict === 'free') this.verdict = undefined;
+    if (this.disposal === 'free') this.disposal = undefined;
+    this.#broken = false;
   }
 
   /** The client has been answered, or has left, and the handler is still running. */
-  outlivesClient(): void {
-    if (!this.recorder.done) this.#patience ??= afterInBackground(PATIENCE_MS, () => this.recorder.abandon());
+  outlivesClient(onGivenUp: () => void): void {
+    if (this.recorder.done) return;
+    this.#onGivenUp = onGivenUp;
+    this.#giveUpAfter(this.#broken ? 0 : PATIENCE_MS);
+  }
+
+  /** The application has until its client is gone to end the response after all, and at least this turn of the loop. */
+  responseBroke(): void {
+    this.#broken = true;
+    if (this.#onGivenUp) this.#giveUpAfter(0);
+  }
+
+  #giveUpAfter(delayMs: number): void {
+    this.#patience?.cancel();
+    if (!this.recorder.done) this.#patience = afterInBackground(delayMs, () => this.recorder.abandon());
+  }
+
+  /** `pipe` does not end its destination when its source is destroyed. */
+  #watchSource(source: Readable): void {
+    if (this.#broken && this.#onGivenUp) this.#giveUpAfter(PATIENCE_MS);
+    this.#broken = false;
+    const closed = (): void => {
+      if (source.readableEnded === false) this.responseBroke();
+    };
+    if (source.destroyed) closed();
+    else source.once('close', closed);
   }
 
   /** Streams stop when their response closes. Those of the handler hear of it only when they are done. */

@@ -6,10 +6,10 @@ import {
   type Resilience,
   rejectUnknownOptions,
   shortStack,
-} from '../../core/index.js';
-import { type Answer, jsonAnswer } from './answer.js';
+} from '../../../core/index.js';
+import { InboundRequest } from '../inbound-request.js';
+import { type Answer, jsonAnswer } from '../response/answer.js';
 import { viewOf } from './error-view.js';
-import { Exchange } from './exchange.js';
 
 /**
  * How `errorHandler` answers.
@@ -43,7 +43,7 @@ export function checkErrorHandlerOptions(options: ErrorHandlerOptions): void {
 }
 
 export function errorAnswer(error: OpcodeError, request: IncomingMessage, options: ErrorHandlerOptions): Answer {
-  const view = viewOf(error, request.method ?? 'GET', Exchange.find(request));
+  const view = viewOf(error, request.method ?? 'GET', InboundRequest.find(request));
   const { status, headers } = view;
   const documentation = `${options.documentationUrl ?? PACKAGED_DOCUMENTATION}#${String(error.code).toLowerCase()}`;
   const { message, ...members } = {

@@ -9,12 +9,19 @@ export const MAX_RECORDED_BYTES = 1024 * 1024;
 export type Recorded = (status: number | undefined, answer: Answer | undefined) => void;
 
 /**
+ * How fast the handler may write while it is recorded. Ahead of the client it never waits for `drain`, which a client
+ * that has left would not cause; the limit on a recording bounds what piles up.
+ */
+export type Pace = 'with the client' | 'ahead of the client';
+
+/**
  * Copies a response as it passes the place where the policy is mounted. What earlier middleware adds, be it a header
  * or compression, is left out, because it is added to a replay as well.
  */
 export class Recorder {
   readonly #response: ServerResponse;
   readonly #earlierHeaders: OutgoingHttpHeaders;
+  readonly #pace: Pace;
   #onRecorded: Recorded | undefined;
   #below: BodyMethods;
   #head: Pick<Answer, 'status' | 'headers'> | undefined;
@@ -22,9 +29,10 @@ export class Recorder {
   #size = 0;
   #ending = false;
 
-  constructor(response: ServerResponse, onRecorded: Recorded) {
+  constructor(response: ServerResponse, pace: Pace, onRecorded: Recorded) {
     this.#response = response;
     this.#earlierHeaders = headOf(response).headers;
+    this.#pace = pace;
     this.#onRecorded = onRecorded;
     this.#below = bodyMethodsOf(response);
 
@@ -67,7 +75,7 @@ export class Recorder {
   #write(...args: unknown[]): unknown {
     const result = this.#below.write.apply(this.#response, args);
     if (!this.#ending) this.#add(args[0], args[1]);
-    return result;
+    return result || (this.#pace === 'ahead of the client' && !this.done);
   }
 
   #end(...args: unknown[]): unknown {

@@ -1,32 +1,30 @@
 import type { ServerResponse } from 'node:http';
-import { type AttemptContext, currentAttempt } from '../../core/index.js';
+import { type AttemptContext, currentAttempt } from '../../../core/index.js';
+import type { Method } from '../method.js';
+import { OPEN_RESPONSE } from '../node-internals.js';
 import type { Recorder } from './recorder.js';
 import {
   BODY_METHODS,
   type BodyMethods,
   bodyMethodsOf,
-  type Method,
   rerouteProperty,
   rerouteResponse,
-  type ShadowRule,
+  type StandInRule,
 } from './reroute.js';
-import { type ShadowListener, ShadowResponse } from './shadow-response.js';
-
-/** What streams and frameworks read to learn that a response is over. */
-const STILL_OPEN = { closed: false, destroyed: false, finished: false, writableFinished: false, socket: null };
+import { type StandInListener, StandInResponse } from './stand-in.js';
 
 /**
  * Splits a response between two writers: the code that answers a timeout keeps the real one, and the handler, which
- * is still running, gets a shadow. Both hold the same object, so their async context tells them apart; once the
- * answer is out, every writer is late. When the client has left there is no answer, and everyone gets the shadow.
+ * is still running, gets a stand-in. Both hold the same object, so their async context tells them apart; once the
+ * answer is out, every writer is late. When the client has left there is no answer, and everyone gets the stand-in.
  */
-export class Diversion implements ShadowRule {
-  readonly #shadow: ShadowResponse;
+export class Diversion implements StandInRule {
+  readonly #standIn: StandInResponse;
   readonly #answerContexts: readonly (AttemptContext | undefined)[] | undefined;
   readonly #recording: boolean;
   readonly #headersSent: () => boolean;
   #answerEnded = false;
-  /** Settles the question for the length of one synchronous call. */
+  /** Says who is writing for the length of one synchronous call, whatever the async context is. */
   #forced: 'handler' | 'answer' | undefined;
 
   /** `recorder` is given when what the handler goes on to write must be kept. */
@@ -34,9 +32,9 @@ export class Diversion implements ShadowRule {
     response: ServerResponse,
     answerContexts: readonly (AttemptContext | undefined)[] | undefined,
     recorder: Recorder | undefined,
-    listener: ShadowListener,
+    listener: StandInListener,
   ) {
-    this.#shadow = new ShadowResponse(response, listener);
+    this.#standIn = new StandInResponse(response, listener);
     this.#answerContexts = answerContexts;
     this.#recording = recorder !== undefined;
     this.#headersSent = () => Reflect.get(Object.getPrototypeOf(response), 'headersSent', response);
@@ -44,7 +42,8 @@ export class Diversion implements ShadowRule {
     const methods = response as unknown as BodyMethods & { emit: Method };
     const handlerMethods = bodyMethodsOf(response);
     // The answer goes round the recorder, and round later middleware, whose state belongs to the handler's response.
-    if (recorder) Object.assign(methods, recorder.redirect(this.#asHandler(this.#shadow as BodyMethods, this.#shadow)));
+    if (recorder)
+      Object.assign(methods, recorder.redirect(this.#asHandler(this.#standIn as BodyMethods, this.#standIn)));
     const { end, emit } = methods;
     methods.end = (...args) => {
       const result = end.apply(response, args);
@@ -53,7 +52,7 @@ export class Diversion implements ShadowRule {
     };
     // Access logs read the status in their listeners.
     methods.emit = (...args) => this.#force('answer', emit, response, args);
-    rerouteResponse(response, this.#shadow, this);
+    rerouteResponse(response, this.#standIn, this);
     if (recorder) this.#keepHandlerWriting(response, this.#asHandler(handlerMethods, response));
   }
 
@@ -62,7 +61,7 @@ export class Diversion implements ShadowRule {
 
   readonly reads = (): boolean => {
     if (this.#forced) return this.#forced === 'handler';
-    return this.#inHandler() || (this.#recording && !this.#shadow.finished && this.writes());
+    return this.#inHandler() || (this.#recording && !this.#standIn.finished && this.writes());
   };
 
   #inHandler(): boolean {
@@ -77,8 +76,8 @@ export class Diversion implements ShadowRule {
       const answer = methods[name];
       methods[name] = (...args) => (this.writes() ? handlerMethods[name] : answer)(...args);
     }
-    const rule = { reads: () => !this.#forced && !this.#shadow.finished && this.#inHandler(), writes: () => false };
-    for (const name in STILL_OPEN) rerouteProperty(response, name, STILL_OPEN, rule);
+    const rule = { reads: () => !this.#forced && !this.#standIn.finished && this.#inHandler(), writes: () => false };
+    for (const name in OPEN_RESPONSE) rerouteProperty(response, name, OPEN_RESPONSE, rule);
   }
 
   #asHandler(methods: BodyMethods, receiver: object): BodyMethods {

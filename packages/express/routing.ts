@@ -1,144 +1,142 @@
 import { unescape as unescapeUrl } from 'node:querystring';
 import type { Application, ErrorRequestHandler, Request } from 'express';
+import type { EventBus } from '../core/index.js';
 import { pathOf, routeTarget, type Strictness } from '../http/inbound/index.js';
-
-// The only module that reads Express's routing tables, which versions 4 and 5 lay out alike. It never changes them.
-
-interface Router {
-  readonly stack?: readonly Layer[];
-  readonly caseSensitive?: boolean;
-  readonly strict?: boolean;
-}
-
-interface Route extends Router {
-  readonly path: unknown;
-  readonly methods: Record<string, boolean | undefined>;
-}
-
-interface Match {
-  readonly path?: string;
-  readonly params?: Record<string, string | string[] | undefined>;
-}
-
-interface Layer extends Match {
-  readonly name: string;
-  readonly handle: ErrorRequestHandler & Router;
-  readonly route?: Route;
-  /** Later releases of version 5 keep the pattern as it was written. */
-  readonly rawPath?: unknown;
-  readonly method?: string;
-  /** Version 4 leaves the match on the layer. */
-  match(path: string): Match | boolean;
-}
+import {
+  errorHandlerIn,
+  handlesMethod,
+  isMountedApp,
+  isSet,
+  type Layer,
+  layersOf,
+  type Match,
+  matchOf,
+  parentOf,
+  type Route,
+  type Router,
+  routeOf,
+  routerIn,
+  routerOf,
+  runsMiddleware,
+  wrappedBy,
+  writtenPatternOf,
+} from './internals.js';
 
 /** One level on the way to a layer. `path` is what is left of the request's path there. */
 interface Level {
-  readonly stack: readonly Layer[];
+  readonly layers: readonly Layer[];
   readonly index: number;
   readonly path: string;
   readonly match: Match;
 }
 
-const MOUNTED_APP = 'mounted_app';
 const prefixes = new WeakMap<Layer, string>();
-
-/** From each function that `resilientHandler` made to the handler or router inside it. */
-export const wrappedHandlers = new WeakMap<object, object>();
 
 /** Case or a trailing slash counts only if it does in every router: else it would be a way round a policy. */
 export function strictnessOf(app: Application): Strictness {
-  const all = (router: Router, setting: 'caseSensitive' | 'strict'): boolean =>
-    router[setting] === true &&
-    (router.stack ?? []).every((layer) => {
-      const inner = routerIn(layer);
-      return layer.name !== MOUNTED_APP && (!inner.stack || all(inner, setting));
-    });
+  const all = (router: Router | undefined, setting: 'caseSensitive' | 'strict'): boolean =>
+    router !== undefined &&
+    isSet(router, setting) &&
+    layersOf(router).every((layer) => !isMountedApp(layer) && (!routerIn(layer) || all(routerIn(layer), setting)));
   return { letterCase: all(routerOf(app), 'caseSensitive'), trailingSlash: all(routerOf(app), 'strict') };
 }
 
+export function targetOf(request: Request, middleware: object, events: EventBus): string | undefined {
+  // `req.route` outlasts a route that has passed the request on.
+  const { app, route } = request;
+  if (layersOf(route).some((layer) => runsMiddleware(layer, middleware))) return routeTargetOf(request);
+  const own = locate(app, request, (layer) => runsMiddleware(layer, middleware));
+  if (own) return mountTargetOf(request, own, wrappedBy(middleware) !== undefined);
+  if (route) return routeTargetOf(request);
+  return routerOf(app) && hiddenMountTargetOf(request, events);
+}
+
 /** The target of the route that the request is in. */
-export function routeTargetOf(request: Request): string {
+function routeTargetOf(request: Request): string | undefined {
   const { app, route, baseUrl } = request;
   if (!baseUrl) return routeTarget(request.method, route.path);
-  const trail = locate(app, request, (layer) => layer.route === route);
+  if (!routerOf(app)) return undefined;
+  const trail = locate(app, request, (layer) => routeOf(layer) === route);
   return routeTarget(request.method, patternOf(app.path(), trail?.slice(0, -1), route));
 }
 
 /** For middleware that was mounted with `use`: the route that the request will reach under it, or else its prefix. */
-export function mountTargetOf(request: Request, middleware: object): string | undefined {
+function mountTargetOf(request: Request, own: readonly Level[], wraps: boolean): string {
   const { app } = request;
-  const own = locate(app, request, (layer) => layer.handle === middleware);
-  if (!own) return undefined;
   const prefix = patternOf(app.path(), own);
-  const wraps = wrappedHandlers.has(middleware);
   const method = methodOf(request);
   let passed = false;
   const trail = locate(app, request, (layer) => {
     passed ||= layer === layerAt(own.at(-1));
-    return passed && Boolean(layer.route?.methods[method] || layer.route?.methods._all);
+    return passed && handlesMethod(layer, method);
   });
-  const route = layerAt(trail?.at(-1))?.route;
+  const route = routeOf(layerAt(trail?.at(-1)));
   if (!route || (wraps && layerAt(trail?.[own.length - 1]) !== layerAt(own.at(-1)))) return `${prefix}/*`;
   const pattern = patternOf(app.path(), trail?.slice(0, -1), route);
   // A catch-all further on would join what is mounted under different prefixes.
   return shapeOf(pattern).startsWith(shapeOf(prefix)) ? routeTarget(request.method, pattern) : `${prefix}/*`;
 }
 
+/** For middleware that another function hides from the routing table: the first route that the request matches. */
+function hiddenMountTargetOf(request: Request, events: EventBus): string {
+  const { app } = request;
+  const method = methodOf(request);
+  const trail = locate(app, request, (layer) => handlesMethod(layer, method));
+  const route = routeOf(layerAt(trail?.at(-1)));
+  if (route) return routeTarget(request.method, patternOf(app.path(), trail?.slice(0, -1), route));
+  events.warnOnce(
+    'A policy is wrapped in another function, which hides it from the routing table of Express. Requests whose route it cannot find there share the target /*, and so one breaker. If those have routes, bind them in routes.',
+  );
+  return '/*';
+}
+
 /** The error middleware that an error would pass, in order, if it were raised where the request is now. */
 export function errorHandlersOf(request: Request, middleware: object): ErrorRequestHandler[] {
   const { route } = request;
+  const method = methodOf(request);
   const handlers: ErrorRequestHandler[] = [];
-  for (let app: Application | undefined = request.app; app; app = (app as { parent?: Application }).parent) {
-    const trail =
-      (route && locate(app, request, (layer) => layer.route === route)) ??
+  for (let app: Application | undefined = request.app; app; app = parentOf(app)) {
+    const trail: readonly Level[] =
+      (route && locate(app, request, (layer) => routeOf(layer) === route)) ??
       locate(app, request, (layer) =>
-        app === request.app ? layer.handle === middleware : layer.name === MOUNTED_APP,
+        app === request.app ? runsMiddleware(layer, middleware) : isMountedApp(layer),
       ) ??
       endOfRoutes(app, request);
-    for (const { stack, index, path } of (trail as Level[]).toReversed()) {
-      const ofRoute = stack[index]?.route?.stack?.filter(({ method }) => !method || method === methodOf(request)) ?? [];
-      const later = stack.slice(index + 1).filter((layer) => isErrorHandler(layer) && matchOf(layer, path));
-      handlers.push(...[...ofRoute.filter(isErrorHandler), ...later].map((layer) => layer.handle));
+    for (const { layers, index, path } of trail.toReversed()) {
+      const later = layers.slice(index + 1).filter((layer) => errorHandlerIn(layer, method) && matchOf(layer, path));
+      const passed = [...layersOf(routeOf(layers[index])), ...later];
+      handlers.push(...passed.flatMap((layer) => errorHandlerIn(layer, method) ?? []));
     }
   }
   return handlers;
 }
 
+/** The way to the first wanted layer that the request's path leads to. */
 function locate(app: Application, request: Request, isWanted: (layer: Layer) => boolean): Level[] | undefined {
-  const search = (stack: readonly Layer[], path: string): Level[] | undefined => {
-    for (const [index, layer] of stack.entries()) {
-      const inner = routerIn(layer).stack;
+  const search = (layers: readonly Layer[], path: string): Level[] | undefined => {
+    for (const [index, layer] of layers.entries()) {
+      const inner = routerIn(layer);
       const wanted = isWanted(layer);
       const match = (inner || wanted) && matchOf(layer, path);
       if (!match) continue;
-      const below = wanted ? [] : search(inner ?? [], path.slice(match.path?.replace(/\/$/, '').length) || '/');
-      if (below) return [{ stack, index, path, match }, ...below];
+      const below = wanted ? [] : search(layersOf(inner), path.slice(match.path?.replace(/\/$/, '').length) || '/');
+      if (below) return [{ layers, index, path, match }, ...below];
     }
     return undefined;
   };
-  return search(routerOf(app).stack ?? [], pathWithin(app, request));
+  return search(layersOf(routerOf(app)), pathWithin(app, request));
 }
 
 function endOfRoutes(app: Application, request: Request): Level[] {
-  const stack = routerOf(app).stack ?? [];
-  const index = stack.findLastIndex((layer) => layer.route || routerIn(layer).stack);
-  return [{ stack: stack.slice(index + 1), index: -1, path: pathWithin(app, request), match: {} }];
+  const layers = layersOf(routerOf(app));
+  const index = layers.findLastIndex((layer) => routeOf(layer) || routerIn(layer));
+  return [{ layers: layers.slice(index + 1), index: -1, path: pathWithin(app, request), match: {} }];
 }
 
 function pathWithin(app: Application, request: Request): string {
   const mountSegments = app.path().split('/').filter(Boolean).length;
   const segments = (request.baseUrl + pathOf(request.url)).split('/');
   return `/${segments.slice(mountSegments + 1).join('/')}`;
-}
-
-function matchOf(layer: Layer, path: string): Match | undefined {
-  try {
-    const result = layer.match(path);
-    return result === true ? { path: layer.path, params: layer.params } : result || undefined;
-  } catch {
-    // A parameter that cannot be decoded.
-    return undefined;
-  }
 }
 
 function patternOf(appPath: string, trail: readonly Level[] = [], route?: Route): string {
@@ -149,7 +147,7 @@ function patternOf(appPath: string, trail: readonly Level[] = [], route?: Route)
 /** One for each layer, however a request spells it: another target would be another breaker and another limit. */
 function prefixOf(level: Level): string {
   const layer = layerAt(level) as Layer;
-  const prefix = prefixes.get(layer) ?? (typeof layer.rawPath === 'string' ? layer.rawPath : guessPattern(level.match));
+  const prefix = prefixes.get(layer) ?? writtenPatternOf(layer) ?? guessPattern(level.match);
   prefixes.set(layer, prefix);
   return prefix;
 }
@@ -173,19 +171,7 @@ function shapeOf(pattern: string): string {
 }
 
 function layerAt(level: Level | undefined): Layer | undefined {
-  return level?.stack[level.index];
-}
-
-function routerOf(app: Application): Router {
-  return ((app as { _router?: Router })._router ?? app.router) as Router;
-}
-
-function routerIn(layer: Layer): Router {
-  return wrappedHandlers.get(layer.handle) ?? layer.handle;
-}
-
-function isErrorHandler(layer: Layer): boolean {
-  return layer.handle.length === 4;
+  return level?.layers[level.index];
 }
 
 function methodOf({ method }: Request): string {
