@@ -129,10 +129,11 @@ export async function serve(kit, config, build, { errors = {}, handlers, strict 
   const url = `http://127.0.0.1:${server.address().port}`;
 
   /** Sends a request, and returns a function that hangs up and waits until the server has noticed. */
-  async function open(method, path, headers = {}, body = undefined) {
+  async function open(method, path, headers = {}, body = undefined, finished = true) {
     const before = received;
     const request = httpRequest(url + path, { method, headers, agent: false }).on('error', () => {});
-    request.end(body);
+    if (finished) request.end(body);
+    else request.write(body);
     await until(() => received > before);
     return async () => {
       const already = closed;
@@ -140,7 +141,7 @@ export async function serve(kit, config, build, { errors = {}, handlers, strict 
       await until(() => closed > already);
     };
   }
-  return { client: supertest(url), url, open, logs, resilience };
+  return { client: supertest(url), url, open, logs, resilience, server };
 }
 
 export const until = (condition) => vi.waitUntil(condition, { timeout: 20_000, interval: 5 });

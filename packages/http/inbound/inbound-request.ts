@@ -2,6 +2,7 @@ import type { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { type AttemptContext, afterInBackground, factsOf, now, type Timer } from '../../core/index.js';
 import { isSafeMethod } from '../methods.js';
+import { onClose } from './close-listener.js';
 import { whenBodyIsAwaited, whenFoundClosed, whenStreamIsLost } from './dead-ends.js';
 import { deadlineOf } from './deadline.js';
 import type { Framework } from './framework.js';
@@ -77,7 +78,7 @@ export class InboundRequest {
     if (response.destroyed) {
       this.#closed();
       this.#watchClosedResponse();
-    } else response.on('close', this.#closeEmitted.bind(this));
+    } else onClose(response, this.#closeEmitted.bind(this));
   }
 
   get state(): RequestState {

@@ -1,5 +1,6 @@
 import { type IncomingMessage, ServerResponse } from 'node:http';
 import { Duplex } from 'node:stream';
+import { onClose } from './close-listener.js';
 import type { Method } from './method.js';
 
 // Every use of a part of Node's HTTP server that its documentation does not promise.
@@ -59,7 +60,8 @@ export function closeWithConnection(response: ServerResponse): void {
   }
   const queue = pipelined.get(connection) ?? watchConnection(connection);
   const leave = (): boolean => queue.delete(response);
-  queue.add(response.once('socket', leave).on('close', leave));
+  queue.add(response.once('socket', leave));
+  onClose(response, leave);
 }
 
 /** One listener for a connection, however many responses wait on it. */

@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http';
+import { onClose } from './close-listener.js';
 
 type Listener = (error: undefined, response: ServerResponse) => void;
 
@@ -15,8 +16,6 @@ export function detachOnFinishedFromSocket(response: ServerResponse): void {
     holder.queue = null;
     for (const listener of queue ?? []) listener(undefined, response);
   };
-  // `pipeline` alone comes close to the number of listeners at which Node warns.
-  const limit = response.getMaxListeners();
-  if (limit > 0) response.setMaxListeners(limit + 1);
-  Object.assign(response, { __onFinished: holder }).on('finish', finish).on('close', finish);
+  Object.assign(response, { __onFinished: holder }).on('finish', finish);
+  onClose(response, finish);
 }

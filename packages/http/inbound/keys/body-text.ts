@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 
 /** Getters can make up a value that has no end. */
-const MAX_GETTER_CALLS = 100_000;
+const MAX_GETTER_CALLS = 10_000;
 
 /** A parsed body as text, which is equal for equal bodies. */
 export interface BodyText {
