@@ -1,10 +1,14 @@
+import { Readable } from 'node:stream';
 import axios, { type AxiosHeaders, type AxiosResponse, type InternalAxiosRequestConfig } from 'axios';
 import type { AttemptHandle } from '../core/index.js';
 import { discardStream, isStream } from '../http/outbound/body.js';
 import type { OutboundCall } from '../http/outbound/call.js';
+import { defineHidden } from '../http/outbound/hidden.js';
 import type { LastGood } from '../http/outbound/last-good.js';
 import { neverConnected } from '../http/outbound/not-run.js';
+import { needsBody, peekBranch, peekStream, waitForBodyMs } from '../http/outbound/peek.js';
 import type { BeforeAttempt } from '../http/outbound/request.js';
+import { asTransportFailure } from '../http/outbound/transport-abort.js';
 import { copyConfig } from './copy-config.js';
 import { type AdapterError, hideRequests, isAdapterError } from './errors.js';
 import { LightAbort } from './light-abort.js';
@@ -36,8 +40,11 @@ export async function sendAttempt(sender: Sender, attempt: AttemptHandle): Promi
   try {
     response = await adapter(config);
   } catch (thrown) {
-    if (!isAdapterError(thrown)) throw thrown;
+    if (!isAdapterError(thrown)) throw asTransportFailure(thrown);
     thrown.config = sender.config;
+    if (thrown.response && isStream(thrown.response.data) && needsBody(call.policy, headersOf(thrown.response))) {
+      defineHidden(thrown, { data: await peek(thrown.response, attempt) });
+    }
     if (thrown.response) adopt(sender, thrown.response, abort);
     // Now, since the events of each failed attempt carry it too.
     if (call.mapsErrors) hideRequests(thrown);
@@ -77,6 +84,8 @@ function adopt({ call, config }: Sender, response: AxiosResponse, abort: (reason
   const stream: unknown = response.data;
   if (!isStream(stream)) return;
   const discard = (): void => {
+    // The fetch adapter's body cannot be cancelled while a read of it is waiting.
+    if (stream instanceof ReadableStream) abort(undefined);
     discardStream(stream);
     // With `maxContentLength`, the body is a second stream, which leaves the socket open unless it was read from.
     response.request?.destroy?.();
@@ -98,7 +107,18 @@ function failureOf(
     return call.statusFailure(attempt, { response, status: response.status, headers, cause: thrown, direct });
   }
   if (direct && neverConnected(thrown)) attempt.markNotRun();
-  return thrown;
+  // The adapter hears a cancel token before the call does.
+  return thrown.config?.cancelToken?.reason ? thrown : asTransportFailure(thrown);
+}
+
+function peek(response: AxiosResponse, attempt: AttemptHandle): Promise<Buffer | undefined> | undefined {
+  const body: unknown = response.data;
+  const waitMs = waitForBodyMs(attempt.timeLeftMs());
+  if (body instanceof Readable) return peekStream(body, waitMs);
+  if (!(body instanceof ReadableStream)) return undefined;
+  const [forCaller, forRules] = body.tee();
+  response.data = forCaller;
+  return peekBranch(forRules, waitMs);
 }
 
 function remember(lastGood: LastGood, attempt: AttemptHandle, sent: Config, response: AxiosResponse): void {

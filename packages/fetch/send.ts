@@ -1,14 +1,20 @@
+import { Readable } from 'node:stream';
 import { type AttemptHandle, amendError, createError, isCancellation, type OpcodeError } from '../core/index.js';
 import { discardStream } from '../http/outbound/body.js';
 import { OutboundCall } from '../http/outbound/call.js';
 import { type OutboundClient, readChoice } from '../http/outbound/client.js';
 import { defineHidden } from '../http/outbound/hidden.js';
 import { failedAtFirstHop, neverConnected } from '../http/outbound/not-run.js';
+import { needsBody, peekBranch, peekStream, waitForBodyMs } from '../http/outbound/peek.js';
+import { asTransportFailure } from '../http/outbound/transport-abort.js';
 import { type FetchInit, readInit } from './read-init.js';
 import { limitBufferedReads } from './read-timeout.js';
+import { recording } from './recording.js';
 import { type FetchInput, FetchRequest } from './request.js';
-import { recording, responseFor } from './response.js';
+import { markRetried, responseFor } from './response.js';
 import type { WrapFetchOptions } from './wrap-fetch.js';
+
+const DISCARDED = new Error('The response was discarded');
 
 /** What the attempts of one call share. */
 interface Sender {
@@ -16,6 +22,7 @@ interface Sender {
   readonly request: FetchRequest;
   readonly fetch: typeof globalThis.fetch;
   readonly beforeAttempt: WrapFetchOptions['beforeAttempt'];
+  requestsSent: number;
 }
 
 /** One call, of as many attempts as its policy makes. */
@@ -33,13 +40,14 @@ export function send(
     const choice = readChoice(resilience);
     const request = new FetchRequest(input, init);
     const call = new OutboundCall<Response>(client, request, choice);
+    const sender: Sender = { call, request, fetch, beforeAttempt, requestsSent: 0 };
     call.start({
-      send: (attempt) => sendAttempt({ call, request, fetch, beforeAttempt }, attempt),
+      send: (attempt) => sendAttempt(sender, attempt),
       standIn: (answer) => responseFor(answer, request.href),
       resolve,
       reject(thrown, error, response) {
         if (!response) reject(thrown === error ? namedAsFetchWould(error) : thrown);
-        else if (!throwHttpErrors) resolve(response);
+        else if (!throwHttpErrors) resolve(sender.requestsSent > 1 ? markRetried(response) : response);
         else reject(thrown === error ? defineHidden(amendError(error, {}), { response }) : thrown);
       },
     });
@@ -54,7 +62,8 @@ function namedAsFetchWould(error: OpcodeError): OpcodeError {
     : error;
 }
 
-async function sendAttempt({ call, request, fetch, beforeAttempt }: Sender, attempt: AttemptHandle): Promise<Response> {
+async function sendAttempt(sender: Sender, attempt: AttemptHandle): Promise<Response> {
+  const { call, request, fetch, beforeAttempt } = sender;
   const controller = new AbortController();
   const abort = controller.abort.bind(controller);
   attempt.onAbort(abort);
@@ -63,33 +72,55 @@ async function sendAttempt({ call, request, fetch, beforeAttempt }: Sender, atte
   call.aboutToSend(headers, attempt);
 
   let response: Response;
+  sender.requestsSent++;
   try {
     response = await fetch(request.input, await request.initFor(headers, controller.signal));
   } catch (thrown) {
     if (request.isMalformed(thrown)) {
+      attempt.markNotRun();
       const message = 'fetch refused the URL or the options of the request';
       throw createError('NON_RETRYABLE', message, { cause: thrown }, { mapped: true });
     }
     const notRun = neverConnected(thrown) && (!request.followsRedirects || failedAtFirstHop(thrown, request));
     if (notRun) attempt.markNotRun();
-    throw thrown;
+    throw asTransportFailure(thrown);
   }
 
-  const { status, body: stream } = response;
+  const { status } = response;
+  const data = status >= 400 && needsBody(call.policy, response.headers) ? await peek(response, attempt) : undefined;
+  const stream = response.body;
   const { lastGood } = call;
   if (lastGood?.accepts({ headers, identity: () => request.identity() }, status, response.headers)) {
     const received = response.headers;
     response = recording(response, (body) => lastGood.remember(attempt, status, received, body));
   }
   if (stream) {
-    call.hold({ response, stream, abort, discard: () => discardStream(stream) });
+    const discard = (): void => {
+      discardStream(stream);
+      // node-fetch's body is a second stream, and a body that was cloned has a twin: either leaves the socket open.
+      abort(DISCARDED);
+    };
+    call.hold({ response, stream, abort, discard });
     const { attemptMs = Infinity, totalMs = Infinity } = call.policy.timeout;
     const timeoutMs = Math.min(attemptMs, totalMs);
     if (timeoutMs < Infinity)
       limitBufferedReads(response, timeoutMs, () => abort(call.bodyTimeout(attempt, timeoutMs)));
   }
   if (status < 400) return response;
-  const cause = defineHidden(new Error(`Request failed with status code ${status}`), { response, status });
+  const cause = defineHidden(new Error(`Request failed with status code ${status}`), { response, status, data });
   const direct = response.redirected === false;
   throw call.statusFailure(attempt, { response, status, headers: response.headers, cause, direct });
+}
+
+/** Some versions of undici cancel the body of a response once its clone has been garbage collected. */
+const clones = new WeakMap<Response, Response>();
+
+function peek(response: Response, attempt: AttemptHandle): Promise<Buffer | undefined> | undefined {
+  const body: unknown = response.body;
+  const waitMs = waitForBodyMs(attempt.timeLeftMs());
+  if (body instanceof Readable) return peekStream(body, waitMs);
+  if (!(body instanceof ReadableStream) || body.locked || response.bodyUsed) return undefined;
+  const clone = response.clone();
+  clones.set(response, clone);
+  return peekBranch(clone.body as ReadableStream<Uint8Array>, waitMs);
 }

@@ -1,5 +1,5 @@
 import { text } from 'node:stream/consumers';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import {
   answer,
   drip,
@@ -181,5 +181,26 @@ it('does not multiply attempts when wrapped twice', async () => {
 });
 
 it('says what it needs', () => {
-  expect(() => wrapFetch('inventory')).toThrow('fetch function');
+  expect(() => wrapFetch('inventory', {})).toThrow('fetch function');
+});
+
+it('follows the global fetch when it is given none, even if it becomes the global one', async () => {
+  onTestFinished(() => vi.unstubAllGlobals());
+  const { url, received } = await upstream(answer(500), ok);
+  const { resilience } = instance();
+  const [early, original] = [wrapFetch(undefined, { resilience }), fetch];
+  const later = vi.fn(original);
+  vi.stubGlobal('fetch', later);
+  await wrapFetch(early, { resilience })(url);
+  expect(later).toHaveBeenCalledTimes(2);
+  vi.stubGlobal('fetch', early);
+  expect([(await fetch(url)).status, received.length]).toEqual([200, 3]);
+});
+
+it('gives a body that last_good records to a reader with its own buffer', async () => {
+  const { url } = await upstream(ok, answer(500));
+  const resilientFetch = wrapFetch({ resilience: instance({ fallback: { last_good: '1m' } }).resilience });
+  const reader = (await resilientFetch(url)).body.getReader({ mode: 'byob' });
+  while (!(await reader.read(new Uint8Array(4))).done);
+  expect(await (await resilientFetch(url)).json()).toEqual({ ok: true });
 });

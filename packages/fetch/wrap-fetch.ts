@@ -2,6 +2,7 @@ import { type PluginOptions, readPluginOptions } from '../core/index.js';
 import { OutboundClient } from '../http/outbound/client.js';
 import { watchFetchFailures } from '../http/outbound/not-run.js';
 import type { BeforeAttempt, RequestResilience } from '../http/outbound/request.js';
+import { followGlobalFetch, markWrapped, unwrapped } from './inner-fetch.js';
 import { send } from './send.js';
 
 /**
@@ -29,23 +30,30 @@ export type ResilientFetch = (
   init?: RequestInit & { resilience?: RequestResilience },
 ) => Promise<Response>;
 
-// A registered symbol, so that the two module formats do not wrap each other's work.
-const WRAPPED = Symbol.for('opcode-resilience.fetch.wrapped');
+type Fetch = typeof globalThis.fetch;
 
 /**
- * Makes a fetch that sends every request through its policy.
+ * Makes a fetch that sends every request through its policy. Without a function, it looks up the global fetch for each
+ * request.
  *
  * @example
- * const resilientFetch = wrapFetch(fetch);
+ * const resilientFetch = wrapFetch();
  * const response = await resilientFetch('http://inventory.internal/stock/42');
  */
-export function wrapFetch(fetch: typeof globalThis.fetch, nameOrOptions?: string | WrapFetchOptions): ResilientFetch {
-  if (typeof fetch !== 'function') throw new TypeError('wrapFetch needs a fetch function as its first argument');
+export function wrapFetch(nameOrOptions?: string | WrapFetchOptions): ResilientFetch;
+export function wrapFetch(fetch: Fetch | undefined, nameOrOptions?: string | WrapFetchOptions): ResilientFetch;
+export function wrapFetch(
+  first?: Fetch | string | WrapFetchOptions,
+  second?: string | WrapFetchOptions,
+): ResilientFetch {
+  const [fetch, nameOrOptions] = typeof first === 'function' ? [first, second] : [undefined, first ?? second];
+  if (!fetch && first !== undefined && second !== undefined) {
+    throw new TypeError('wrapFetch needs a fetch function as the first of two arguments');
+  }
   const options = readPluginOptions(nameOrOptions);
   const client = new OutboundClient('wrapFetch', options, ['throwHttpErrors']);
-  // Wrapping a wrapped fetch replaces its options: two rounds of attempts would multiply.
-  const inner = (fetch as { [WRAPPED]?: typeof fetch })[WRAPPED] ?? fetch;
+  const inner = fetch ? unwrapped(fetch) : followGlobalFetch();
   watchFetchFailures();
   const resilientFetch: ResilientFetch = (input, init) => send(client, inner, options, input, init);
-  return Object.assign(resilientFetch, { [WRAPPED]: inner });
+  return markWrapped(resilientFetch, inner);
 }

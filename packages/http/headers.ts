@@ -2,6 +2,7 @@ export const IDEMPOTENCY_KEY = 'Idempotency-Key';
 export const IDEMPOTENT_REPLAYED = 'Idempotent-Replayed';
 export const RETRY_AFTER = 'Retry-After';
 export const SHOULD_RETRY = 'X-Should-Retry';
+export const STRIPE_SHOULD_RETRY = 'Stripe-Should-Retry';
 export const REQUEST_TIMEOUT = 'X-Request-Timeout-Ms';
 export const ENVOY_REQUEST_TIMEOUT = 'X-Envoy-Expected-Rq-Timeout-Ms';
 /** Marks an answer that a fallback gave. Its value is the source: `value`, `handler` or `last_good`. */

@@ -147,3 +147,29 @@ describe('OpenAI and Anthropic', () => {
     expect(await codeOf(stream[Symbol.asyncIterator]().next())).toBe(code);
   });
 });
+
+describe.each(Object.entries({ openai, anthropic, stripe }))("%s's own retries", (_, sdk) => {
+  const requestsUnder = async (policy, ...steps) => {
+    const { url, received } = await upstream(...steps);
+    const wrapped = wrapFetch({ resilience: instance(policy).resilience });
+    await sdk(url, { fetch: wrapped, retries: 'default' }).catch(() => {});
+    return received.length;
+  };
+  const busy = refuse(503, { 'retry-after': '0', 'retry-after-ms': '1' });
+
+  it('do not multiply ours', async () => expect(await requestsUnder({ retry }, busy)).toBe(3));
+  it('go on where we make none', async () => expect(await requestsUnder({}, busy, ok)).toBe(2));
+});
+
+it.each([
+  [openai, 'error.type'],
+  [anthropic, 'error.type'],
+  [stripe, 'error.type'],
+  [aws, 'Reason'],
+])("rules match the headers and the body behind an SDK's error: %#", async (sdk, path) => {
+  const body = { error: { type: 'spent' }, __type: 'Other', Reason: 'spent' };
+  const { url } = await upstream(answer(429, body, { 'x-plan': 'free' }));
+  const errors = [{ match: { status: 429, headers: { 'x-plan': 'free' }, body: { [path]: 'spent' } }, code: 'QUOTA' }];
+  const policy = instance({ errors }).resilience.policy();
+  expect((await failure(policy.execute(() => sdk(url)))).code).toBe('QUOTA');
+});

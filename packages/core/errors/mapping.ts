@@ -121,8 +121,7 @@ function applyRules(error: OpcodeError, thrown: unknown, rules: readonly ErrorRu
     stepId: error.stepId,
     cause: originalOf(error),
   };
-  const upstream = facts.upstream && base !== undefined && rule.httpStatus === undefined;
-  const ruled = createError(code, error.message, options, { ...facts, upstream, mapped: true, ruled: true });
+  const ruled = createError(code, error.message, options, { ...facts, mapped: true, ruled: true });
   if (base && rule.category === undefined) ruled.retryable = error.retryable;
   ruled.attempts = error.attempts;
   return ruled;

@@ -1,24 +1,30 @@
 import { subscribe } from 'node:diagnostics_channel';
-import { causeChain, factsOf, type OpcodeError, retryAfterOf } from '../../core/index.js';
+import { causeChain, factsOf, type OpcodeError, retryAfterOf, toOpcodeError } from '../../core/index.js';
 import type { OutboundRequest } from './request.js';
 
 // What shows that a request did not run. None of it holds after a redirect: the first hop may have done the work.
 
 const NEVER_CONNECTED = new Set(['ECONNREFUSED', 'ENOTFOUND', 'EAI_AGAIN', 'EAI_FAIL', 'EAI_NODATA', 'EAI_NONAME']);
+/** Node's and undici's. The second is also the code of any other abort. */
+const TUNNEL_CODES = new Set(['ERR_PROXY_TUNNEL', 'UND_ERR_ABORTED']);
 
 /** Whether the server said that it turned the request away. With `X-Should-Retry: false` it says the opposite. */
 export function refusedUnprocessed(status: number, error: OpcodeError): boolean {
   return (status === 429 || (status === 503 && retryAfterOf(error) !== undefined)) && !factsOf(error).serverRefused;
 }
 
-/** Whether the connection was refused, or the name did not resolve. */
+/** Whether the connection was refused, the name did not resolve, or a proxy would not open a tunnel. */
 export function neverConnected(thrown: unknown): boolean {
   const roots = causeChain(thrown).filter(({ cause, errors }) => !cause && !errors);
-  const refused = roots.filter(({ code }) => NEVER_CONNECTED.has(code as string));
+  const refused = roots.filter((root) => NEVER_CONNECTED.has(root.code as string) || isRefusedTunnel(root));
   // One address may have refused while another had no route: either way nothing was sent.
   return (
     refused.length > 0 && roots.every((root) => refused.includes(root) || Reflect.get(root, 'syscall') === 'connect')
   );
+}
+
+function isRefusedTunnel(root: { code?: unknown }): boolean {
+  return TUNNEL_CODES.has(root.code as string) && toOpcodeError(root).code === 'NETWORK_ERROR';
 }
 
 /** For each connection error, the request that undici failed with it; null where it failed different ones. */

@@ -6,6 +6,7 @@ import { placeOf } from '../read/places.js';
 import type { ErrorEntry, errorRule } from '../schema/errors.js';
 import type { OutputOf } from '../schema/shapes.js';
 import { closest, fold } from '../suggest.js';
+import { Refusal } from '../values/refusal.js';
 import { freeze } from './freeze.js';
 
 export type WrittenRule = OutputOf<typeof errorRule>;
@@ -42,13 +43,39 @@ function sortEntries(entries: readonly ErrorEntry[]): Omit<ErrorMatcher, 'codes'
 const orAbsent = <Item>(items: readonly Item[] | undefined): readonly Item[] | undefined =>
   items?.length ? items : undefined;
 
+const isEmpty = (values: unknown): boolean =>
+  Array.isArray(values) ? values.length === 0 : values instanceof Map && values.size === 0;
+
+const readHeaderName = (name: string): string | Refusal =>
+  /^[\w!#$%&'*+.^`|~-]+$/.test(name) ? name.toLowerCase() : new Refusal('is not the name of a header');
+
+const readPath = (path: string): string | Refusal =>
+  /^[^.[\]]+(?:\.[^.[\]]+)*$/.test(path) ? path : new Refusal('is not a path such as error.code or errors.0.code');
+
+function resolveFields(
+  written: Map<string, string[]>,
+  readKey: (key: string) => string | Refusal,
+  problems: Problems,
+): Record<string, string[]> {
+  const fields = new Map<string, string[]>();
+  for (const [key, values] of written) {
+    const name = readKey(key);
+    if (name instanceof Refusal) problems.add(placeOf(written, key), name.reason);
+    else if (fields.has(name)) problems.add(placeOf(written, key), 'is given twice');
+    else if (isEmpty(values)) problems.add(placeOf(written, key), 'needs a value');
+    else fields.set(name, values);
+  }
+  return Object.fromEntries(fields);
+}
+
 export function resolveRule(rule: WrittenRule, problems: Problems): ErrorRule {
   const { match = {}, code, category, httpStatus, recoverySuggestions } = rule;
   const conditions = Object.entries(match);
-  if (rule.match && conditions.length === 0) problems.add(placeOf(match), 'needs name, code, status or message');
+  if (rule.match && conditions.length === 0)
+    problems.add(placeOf(match), "needs name, code, status or message, or a response's headers or body");
   for (const [key, values] of conditions) {
     // Left out, an empty list would make the rule match every error.
-    if (Array.isArray(values) && values.length === 0) problems.add(placeOf(match, key), 'needs a value');
+    if (isEmpty(values)) problems.add(placeOf(match, key), 'needs a value');
   }
   if (Object.keys(rule).every((key) => key === 'match')) {
     problems.add(placeOf(rule), 'needs code, category, http_status or recovery_suggestions');
@@ -69,6 +96,8 @@ export function resolveRule(rule: WrittenRule, problems: Problems): ErrorRule {
       statuses: orAbsent(statuses),
       statusClasses: orAbsent(statusClasses),
       message: match.message,
+      headers: match.headers && resolveFields(match.headers, readHeaderName, problems),
+      body: match.body && resolveFields(match.body, readPath, problems),
     },
     code,
     category,

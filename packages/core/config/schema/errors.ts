@@ -1,12 +1,12 @@
 import * as v from 'valibot';
 import { ERROR_CODES, type ErrorCode } from '../../errors/codes.js';
 import { CATEGORY_NAMES, CODE_ALIASES } from '../../errors/matcher.js';
-import type { ErrorRule } from '../../errors/rules.js';
+import { type ErrorRule, WRITTEN_PATTERN } from '../../errors/rules.js';
 import { fold } from '../suggest.js';
 import { toBoolean } from '../values/number.js';
 import { Refusal } from '../values/refusal.js';
 import { choice, readWholeNumber, scalar, text, wholeNumber } from './scalars.js';
-import { about, alias, list, required, type Setting, section } from './shapes.js';
+import { about, alias, list, named, required, type Setting, section } from './shapes.js';
 
 const BUILT_IN_CODES = new Map<string, string>([
   ...Object.keys(ERROR_CODES).map((code) => [fold(code), code] as const),
@@ -60,7 +60,7 @@ export const errorList = list(
 type MessageTest = NonNullable<ErrorRule['match']['message']>;
 
 function readMessageTest(value: string | number): MessageTest | Refusal {
-  const [, pattern, flags = ''] = /^\/(.+)\/([dgimsuvy]*)$/s.exec(String(value)) ?? [];
+  const [, pattern, flags = ''] = WRITTEN_PATTERN.exec(String(value)) ?? [];
   if (pattern === undefined) return value === '' ? new Refusal('is empty') : { text: String(value) };
   try {
     // A global or sticky expression would remember where its last match ended.
@@ -85,22 +85,36 @@ function orInCode<Extra, Input, Output>(
 
 type ErrorClass = abstract new (...parameters: never[]) => unknown;
 
+const EXPECTED = 'text or a /regular expression/';
+const patternAsText = (value: unknown): string | undefined =>
+  Object.prototype.toString.call(value) === '[object RegExp]' ? String(value) : undefined;
+
+const textOrPattern = scalar<string | number | boolean, string>(EXPECTED, (value) => {
+  const test = readMessageTest(String(value).trim() === '' ? '' : value);
+  return test instanceof Refusal ? test : 'text' in test ? test.text : `/${test.pattern}/${test.flags}`;
+});
+const texts = list(orInCode<RegExp, string | number | boolean, string>(patternAsText, textOrPattern));
 const names = list(
-  orInCode<ErrorClass, string, string>((value) => (typeof value === 'function' ? value.name : undefined), text),
+  orInCode<ErrorClass | RegExp, string | number | boolean, string>(
+    (value) => (typeof value === 'function' ? value.name : patternAsText(value)),
+    textOrPattern,
+  ),
 );
-const messageTest = orInCode<RegExp, string, MessageTest>(
-  (value) => (Object.prototype.toString.call(value) === '[object RegExp]' ? String(value) : undefined),
-  scalar('text or a /regular expression/', readMessageTest),
-);
+const messageTest = orInCode<RegExp, string, MessageTest>(patternAsText, scalar(EXPECTED, readMessageTest));
 
 // A condition that was left out would make the rule match more errors than it was written for.
 const match = section(
   {
-    name: about("The error's name, or the name of its class or of a base class.", names),
+    name: about("The error's name, or the name of its class or of a base class, or a /regular expression/.", names),
     class: alias('name', names),
-    code: about("The error's own code, such as ECONNRESET or 23505.", list(text)),
+    code: about("The error's own code, such as ECONNRESET or 23505, or a /regular expression/.", texts),
     status: about('The HTTP status, or a class such as 5xx.', statusList),
     message: about('Text that the message contains, in any case, or a /regular expression/.', messageTest),
+    headers: about(
+      "The response's headers: a value, a /regular expression/, true or false for each name.",
+      named(texts),
+    ),
+    body: about("Fields of the response's JSON: a value or a /regular expression/ for each dotted path.", named(texts)),
   },
   { everyKeyCounts: true },
 );
