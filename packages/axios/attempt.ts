@@ -13,7 +13,7 @@ import { copyConfig } from './copy-config.js';
 import { type AdapterError, hideRequests, isAdapterError } from './errors.js';
 import { LightAbort } from './light-abort.js';
 import { AxiosRequest } from './request.js';
-import { type RedirectWitness, type Transport, watchRedirects } from './transport.js';
+import { keepAbortable, type RedirectWitness, type Transport, watchRedirects } from './transport.js';
 
 type Config = InternalAxiosRequestConfig;
 
@@ -27,14 +27,15 @@ export interface Sender {
 }
 
 export async function sendAttempt(sender: Sender, attempt: AttemptHandle): Promise<AxiosResponse> {
-  const { call, transport, beforeAttempt } = sender;
-  const controller = transport.kind === 'http' ? new LightAbort() : new AbortController();
+  const { call, beforeAttempt } = sender;
+  const controller = sender.transport.kind === 'http' ? new LightAbort() : new AbortController();
   const abort = controller.abort.bind(controller);
   attempt.onAbort(abort);
   const config = configForAttempt(sender, controller.signal);
   if (beforeAttempt) await call.prepare(attempt, beforeAttempt, config);
   call.aboutToSend(config.headers, attempt, config.timeout);
 
+  const transport = keepAbortable(sender.transport, config);
   const [adapter, wasDirect] = call.needsProof ? watchRedirects(transport, config) : [transport.adapter];
   let response: AxiosResponse;
   try {

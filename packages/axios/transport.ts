@@ -4,7 +4,7 @@ import { parseUrl } from '../http/outbound/request.js';
 
 export type AdapterChoice = AxiosRequestConfig['adapter'];
 type Config = InternalAxiosRequestConfig;
-type Fetch = (input: Request, init?: RequestInit) => Promise<Response>;
+type Fetch = (input: Request, init?: RequestInit & { attemptSignal?: AbortSignal }) => Promise<Response>;
 
 /** Whether it is certain that the attempt which ended with this error followed no redirect. */
 export type RedirectWitness = (thrown: { request?: unknown; response?: unknown }) => boolean;
@@ -38,8 +38,19 @@ export function watchRedirects({ kind, adapter }: Transport, config: Config): [A
   if (kind === 'custom' || (kind === 'http' && config.transport)) return [adapter, () => false];
   if (kind === 'http') return [adapter, watchHttp(config)];
   watchFetchFailures();
+  return [observingAdapter(config), witnessFetch];
+}
+
+/** The fetch adapter stops listening to its signal at an error status, and a streamed body would keep its socket. */
+export function keepAbortable(transport: Transport, config: Config): Transport {
+  if (transport.kind !== 'fetch' || config.responseType !== 'stream') return transport;
+  config.fetchOptions = { ...config.fetchOptions, attemptSignal: config.signal };
+  return { kind: 'fetch', adapter: observingAdapter(config) };
+}
+
+function observingAdapter(config: Config): AxiosAdapter {
   const env = { ...config.env, fetch: observed((config.env as { fetch?: Fetch } | undefined)?.fetch) };
-  return [getAdapter('fetch', { env } as Pick<Config, 'env'>), witnessFetch];
+  return getAdapter('fetch', { env } as Pick<Config, 'env'>);
 }
 
 function watchHttp(config: Config): RedirectWitness {
@@ -63,7 +74,9 @@ const globalFetch: Fetch = (input, init) => fetch(input, init);
 function observed(fetch = globalFetch): Fetch {
   const observer: Fetch =
     observers.get(fetch) ??
-    (async (input, init) => {
+    (async (input, { attemptSignal, ...init } = {}) => {
+      const own = init.signal ?? input.signal;
+      if (attemptSignal && own) init.signal = AbortSignal.any([own, attemptSignal]);
       const response = await fetch(input, init);
       if (response.redirected === false && typeof input === 'object') answeredDirectly.add(input);
       return response;
