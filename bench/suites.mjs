@@ -4,6 +4,7 @@ import { outage } from './faults/suite.mjs';
 import { config, heap, inFlight, routes } from './growth/suites.mjs';
 import { scriptSuite } from './harness/script.mjs';
 import { axios, express, koa } from './http/suites.mjs';
+import { postgresKeys } from './postgres-keys.mjs';
 import { startup } from './startup/suite.mjs';
 
 /** Groups of suites; the command line takes the name of either. */
@@ -17,5 +18,6 @@ export const GROUPS = {
   stores: {
     workflow: scriptSuite(new URL('./workflow.mjs', import.meta.url)),
     fleet: scriptSuite(new URL('./fleet.mjs', import.meta.url)),
+    'postgres-keys': postgresKeys,
   },
 };

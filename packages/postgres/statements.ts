@@ -5,10 +5,12 @@ import { createPool, socketOf } from './database/pool.js';
 import type { Source } from './database/source.js';
 import { createTables } from './database/tables.js';
 import type { Health } from './health.js';
-import { DEFINITION, TABLE } from './table.js';
+import { DEFINITION, type Sql, TABLE } from './table.js';
 
 const MOST_TRIES = 5;
 const NO_TABLE = ['42P01', '3F000'];
+/** A prepared statement is missing or exists already: a pooler is passing our statements to any of its sessions. */
+const NOT_OUR_SESSION = ['26000', '42P05'];
 /** A serialization failure, where the database's default isolation is stricter than Postgres's own, or a deadlock. */
 const CONFLICT = /^40(001|P01)$/;
 /** The connection broke, or leads to a server that a failover has made read-only. Another may work. */
@@ -18,13 +20,16 @@ const REFUSAL = /^(22|23|42|54|P0)...$/;
 /** A value that is invalid or over a limit, which nobody can mend. */
 const BAD_VALUE = /^(22|54)...$/;
 
+/** The STORE_ERROR for a statement that a working server turned down. */
+export class Refusal extends OpcodeError {}
+
 export interface Limits {
   readonly timeoutMs: number;
   readonly maxConnections: number;
 }
 
 interface Statement {
-  readonly text: string;
+  readonly sql: Sql;
   readonly values: unknown[];
   readonly successesAtStart: number;
   client: PoolClient | undefined;
@@ -40,6 +45,7 @@ export class Statements {
   readonly #limits: Limits;
   readonly #health: Health;
   #pool: Pool | undefined;
+  #mayPrepare = true;
   #running = 0;
   #isClosed = false;
   #onIdle: (() => void) | undefined;
@@ -51,10 +57,10 @@ export class Statements {
   }
 
   /** Rejects with STORE_ERROR. It calls `inDoubt` first if the statement may have taken effect, or still may. */
-  run(text: string, values: unknown[] = [], inDoubt?: () => void): Promise<QueryResult> {
+  run(sql: Sql, values: unknown[] = [], inDoubt?: () => void): Promise<QueryResult> {
     const { successes: successesAtStart } = this.#health;
     const statement: Statement = {
-      text,
+      sql,
       values,
       successesAtStart,
       client: undefined,
@@ -102,6 +108,7 @@ export class Statements {
   }
 
   async #send(statement: Statement): Promise<QueryResult> {
+    let lacksTable = false;
     for (let tries = 1; ; tries++) {
       const client = await this.#connect();
       let isBroken = false;
@@ -109,12 +116,15 @@ export class Statements {
         if (statement.isGivenUp) throw new Error('The statement is no longer wanted');
         statement.client = client;
         statement.wasSent = true;
-        return await client.query(statement.text, statement.values);
+        if (lacksTable) await this.#createTable(client, statement);
+        const { text, name } = statement.sql;
+        return await client.query({ text, name: this.#mayPrepare ? name : undefined, values: statement.values });
       } catch (thrown) {
         const code = codeOf(thrown);
         isBroken = statement.client !== undefined && BAD_CONNECTION.test(code);
         if (statement.isGivenUp || tries === MOST_TRIES) throw thrown;
-        if (NO_TABLE.includes(code)) await this.#createTable(client, statement);
+        if (NO_TABLE.includes(code)) lacksTable = true;
+        else if (NOT_OUR_SESSION.includes(code)) this.#mayPrepare = false;
         else if (!isBroken && !CONFLICT.test(code)) throw thrown;
       } finally {
         statement.client = undefined;
@@ -145,9 +155,9 @@ export class Statements {
   #refused(thrown: unknown): OpcodeError {
     const message = `Postgres refused a statement: ${messageOf(thrown)}`;
     this.#health.warn(message);
-    if (BAD_VALUE.test(codeOf(thrown))) return new OpcodeError('STORE_ERROR', message, { category: 'permanent' });
+    if (BAD_VALUE.test(codeOf(thrown))) return new Refusal('STORE_ERROR', message, { category: 'permanent' });
     // Not permanent: a right can be granted, or a trigger dropped, while a result waits to be stored.
-    return new OpcodeError('STORE_ERROR', message);
+    return new Refusal('STORE_ERROR', message);
   }
 
   #unavailable(thrown: unknown, successesAtStart: number): OpcodeError {

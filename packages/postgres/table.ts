@@ -16,29 +16,56 @@ export const DEFINITION = `
   );
   CREATE INDEX idempotency_expiry ON opcode_resilience.idempotency (expires_at);`;
 
-// Each statement is a transaction of its own, and can be sent twice. Times come from the database's clock. None is
-// prepared by name, which a pooler in transaction mode may not support.
+export interface Sql {
+  readonly text: string;
+  /** Prepares it once for each connection. A pooler shares connections between versions, so new text needs a new name. */
+  readonly name?: string;
+}
 
-/** Writes a key that is free, has expired, or is still running under this owner. */
-export const WRITE = `
-  INSERT INTO opcode_resilience.idempotency AS held (prefix, key, format, owner, done, record, expires_at)
-  VALUES ($1, $2, ${FORMAT_VERSION}, $3, $4, $5, now() + $6::float8 * interval '1 millisecond')
-  ON CONFLICT (prefix, key) DO UPDATE
-  SET format = ${FORMAT_VERSION}, owner = $3, done = $4, record = $5, expires_at = excluded.expires_at
-  WHERE held.owner = $3 AND NOT held.done OR held.expires_at <= now()`;
+// Each statement is a transaction of its own, and can be sent twice. Times come from the database's clock.
 
-export const READ = `
-  SELECT format::text, owner, record FROM opcode_resilience.idempotency
-  WHERE prefix = $1 AND key = $2 AND expires_at > now()`;
+/** Writes each of the rows whose key is free, has expired, or is still running under the same owner. */
+const write = (rows: string): string => `
+    INSERT INTO opcode_resilience.idempotency AS held (prefix, format, key, owner, done, record, expires_at) ${rows}
+    ON CONFLICT (prefix, key) DO UPDATE
+    SET (format, owner, done, record, expires_at) =
+      (excluded.format, excluded.owner, excluded.done, excluded.record, excluded.expires_at)
+    WHERE held.owner = excluded.owner AND NOT held.done OR held.expires_at <= now()`;
+
+export const WRITE_ONE: Sql = {
+  name: 'opcode_resilience_write_one_1',
+  text: write(`VALUES ($1, ${FORMAT_VERSION}, $2, $3, $4, $5, now() + $6::float8 * interval '1 millisecond')`),
+};
+
+/** Takes a list in place of each value but the prefix, and returns the keys that it wrote. */
+export const WRITE_MANY: Sql = {
+  name: 'opcode_resilience_write_many_1',
+  text: `${write(`
+    SELECT $1, ${FORMAT_VERSION}, key, owner, done, record, now() + ms * interval '1 millisecond'
+    FROM unnest($2::text[], $3::text[], $4::boolean[], $5::text[], $6::float8[]) AS new (key, owner, done, record, ms)`)}
+    RETURNING key`,
+};
+
+export const READ: Sql = {
+  text: `
+    SELECT format::text, owner, record FROM opcode_resilience.idempotency
+    WHERE prefix = $1 AND key = $2 AND expires_at > now()`,
+};
 
 /** Takes a list of keys, and a list of their owners. */
-export const RELEASE = `
-  DELETE FROM opcode_resilience.idempotency
-  WHERE prefix = $1 AND key = ANY($2) AND (key, owner) IN (SELECT * FROM unnest($2::text[], $3::text[])) AND NOT done`;
+export const RELEASE: Sql = {
+  text: `
+    DELETE FROM opcode_resilience.idempotency
+    WHERE prefix = $1 AND key = ANY($2) AND (key, owner) IN (SELECT * FROM unnest($2::text[], $3::text[])) AND NOT done`,
+};
 
 /** It covers every prefix, so that one that is no longer used leaves nothing behind. */
-export const REMOVE_EXPIRED = `
-  DELETE FROM opcode_resilience.idempotency WHERE ctid = ANY(ARRAY(
-    SELECT ctid FROM opcode_resilience.idempotency WHERE expires_at <= now()
-    ORDER BY expires_at LIMIT $1 FOR UPDATE SKIP LOCKED
-  ))`;
+export const REMOVE_EXPIRED: Sql = {
+  text: `
+    DELETE FROM opcode_resilience.idempotency WHERE ctid = ANY(ARRAY(
+      SELECT ctid FROM opcode_resilience.idempotency WHERE expires_at <= now()
+      ORDER BY expires_at LIMIT $1 FOR UPDATE SKIP LOCKED
+    ))`,
+};
+
+export const READ_DURABILITY: Sql = { text: "SELECT current_setting('synchronous_commit') AS setting" };

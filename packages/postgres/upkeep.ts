@@ -1,7 +1,7 @@
 import { afterInBackground, random, type Timer } from '../core/index.js';
 import type { Health } from './health.js';
 import type { Statements } from './statements.js';
-import { RELEASE, REMOVE_EXPIRED } from './table.js';
+import { READ_DURABILITY, RELEASE, REMOVE_EXPIRED } from './table.js';
 
 /** Small, so that no statement holds many locks or runs for long. */
 const BATCH = 200;
@@ -90,7 +90,7 @@ export class Upkeep {
   }
 
   async #checkDurability(): Promise<void> {
-    const { rows } = await this.#statements.run("SELECT current_setting('synchronous_commit') AS setting");
+    const { rows } = await this.#statements.run(READ_DURABILITY);
     this.#hasCheckedDurability = true;
     if (rows[0]?.setting !== 'off') return;
     this.#health.warn('Postgres has synchronous_commit off, so its crash can forget idempotency keys. Switch it on');
