@@ -19,6 +19,9 @@ test('opens a run that version 1 stored, and takes it to its end', async () => {
   }
   const actions = { ship: failWith('CONFLICT'), release: () => {}, void: () => {} };
   const { workflows, calls } = await setUp({}, actions, withStore({ prefix: 'fixture' }));
+  // These fields are newer than the stored view, and come from the same stored entries.
+  view.stepOrder = Object.keys(view.steps);
+  Object.assign(view.steps.approve.decision, { option: 'ship', timedOut: false });
   expect(await workflows.get(id)).toEqual(view);
   expect((await workflows.list({ status: 'waiting' })).runs).toMatchObject([{ id }]);
   await workflows.decide(id, 'confirm', 'yes');
