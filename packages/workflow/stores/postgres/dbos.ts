@@ -62,6 +62,7 @@ export function claimDbos(sdk: Dbos, handler: Handler, extra: Readonly<Partial<D
   slot.handler = handler;
 
   let connections: DbosPool | undefined;
+  let isReleased = false;
   return {
     sdk,
     async launch({ source, application, workerId, leaseMs, events }) {
@@ -72,7 +73,7 @@ export function claimDbos(sdk: Dbos, handler: Handler, extra: Readonly<Partial<D
         silenceMs: Math.max(SILENCE_LIMIT_MS, 1.5 * (extra.observabilityQueryTimeoutMs ?? 0)),
       });
       DBOS.setConfig({
-        logger: loggerFor(events),
+        logger: loggerFor(events, () => isReleased),
         ...extra,
         name: application,
         systemDatabasePool: connections.pool,
@@ -86,6 +87,7 @@ export function claimDbos(sdk: Dbos, handler: Handler, extra: Readonly<Partial<D
     },
     start: (workflowID, start) => DBOS.startWorkflow(registered, { workflowID })(start),
     async release() {
+      isReleased = true;
       try {
         if (connections) await DBOS.shutdown();
       } finally {
@@ -101,9 +103,11 @@ function refuse(why: string): never {
 }
 
 /** What DBOS warns about, lost connections and runs that changed hands, the store reports in its own words. */
-function loggerFor(events: EventBus): DLogger {
+function loggerFor(events: EventBus, isReleased: () => boolean): DLogger {
   const quiet = (): void => {};
   const error = (entry: unknown): void => {
+    // DBOS goes on polling for each run that was let go of, and takes its own shutdown for an error.
+    if (isReleased()) return;
     const text = entry instanceof Error ? entry.message : String(entry);
     events.log('error', { event: 'dbos' }, `DBOS: ${redact(text)}`);
   };
