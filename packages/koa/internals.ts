@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import type { Recorder, ResponseState } from '../http/inbound/index.js';
+import type { ResponseState } from '../http/inbound/index.js';
 
 // Every use of a private part of Koa or of @koa/router.
 
@@ -52,16 +52,6 @@ export function saveBody(context: Context): () => void {
 
 export function clearBody(context: Context): void {
   for (const [owner, name] of bodyStateOf(context)) Reflect.set(owner, name, undefined);
-}
-
-/**
- * Koa writes nothing once the client has hung up, which is a moment before the response closes and is given a stand-in.
- * A result that came in that moment would not be recorded, and its key would stay taken.
- */
-export function keepWritable({ response, res }: Context, recorder: Recorder): void {
-  const writable = (): boolean =>
-    (!recorder.done && !res.writableEnded) || Reflect.get(Object.getPrototypeOf(response), 'writable', response);
-  Object.defineProperty(response, 'writable', { configurable: true, get: writable });
 }
 
 /** What the application has mounted, in order: the only place that shows which routers follow a policy. */

@@ -12,7 +12,7 @@ import {
   type Stage,
   sendAnswer,
 } from '../http/inbound/index.js';
-import { clearBody, keepWritable, knowsBodyState, saveBody } from './internals.js';
+import { clearBody, knowsBodyState, saveBody } from './internals.js';
 import { recordBody, setAnswer, writeLateBody } from './response.js';
 
 /** Protects `next`, or a handler that it can run again. `done` is what the middleware returns to Koa. */
@@ -45,7 +45,6 @@ export class KoaStage implements Stage {
 
   run(guard: Guard, attempt: AttemptHandle): void {
     const { inbound } = guard;
-    if (inbound.key) keepWritable(this.#context, inbound.key.recorder);
     if (this.#handler) {
       this.#restoreBody ??= saveBody(this.#context);
       if (!guard.isOwnedBy(this)) this.#joinedAttempt ??= attempt.context;

@@ -152,7 +152,7 @@ async function play(kit, scenario) {
     );
     const failed = ending === 'throw' || seen.effects === 0;
     if (failed) expect(final.status, 'the stored failure').toBeOneOf([409, 500, 503]);
-    else if (!isWhole(final)) expect([leavesAt, final.status], 'the stored result').toEqual(['any time', 409]);
+    else expect([final.status, isWhole(final)], 'the stored result').toEqual([200, true]);
     await permitIsBack();
   }
   expect(seen.effects, 'runs').toBeLessThanOrEqual(1);

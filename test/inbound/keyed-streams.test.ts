@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createReadStream, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -51,7 +51,7 @@ async function* halves(pause) {
 }
 
 async function leaveAfterFirstBytes(url, server) {
-  const closed = once(server, 'request').then(([, res]) => once(res.socket, 'close').catch(() => {}));
+  const closed = once(server, 'request').then(([req]) => new Promise((resolve) => req.socket.on('close', resolve)));
   const first = request(url, { method: 'POST', headers: KEY, agent: false }).on('error', () => {});
   await once(first.end(), 'response');
   first.destroy();
@@ -132,6 +132,19 @@ describe.each(koaKits)('$name', (kit) => {
 });
 
 describe.each(kits)('$name', (kit) => {
+  test('a file that is sent in the very moment that its client hangs up is replayed', async () => {
+    const work = (io) => {
+      // What Node does on the client's FIN; the response closes a turn later.
+      io.req.socket.end();
+      io.set('Content-Type', 'text/plain');
+      if (expressKits.includes(kit)) io.res.sendFile(file);
+      else io.stream(createReadStream(file));
+    };
+    const { pay, outcome } = await start(kit, {}, (tools) => [tools.middleware('p'), tools.handler(work)]);
+    await expect(pay()).rejects.toThrow();
+    expect(await outcome()).toBe('replayed');
+  });
+
   test.each(['before', 'after'])('a stream that is destroyed %s its client leaves ends its key', async (when) => {
     const source = new PassThrough();
     source.write('half');

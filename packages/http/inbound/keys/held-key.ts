@@ -5,6 +5,7 @@ import type { Method } from '../method.js';
 import { keepBodyReadable } from '../node-internals.js';
 import { detachOnFinishedFromSocket } from '../on-finished-internals.js';
 import { Recorder } from '../response/recorder.js';
+import { rerouteProperty } from '../response/reroute.js';
 import { storeAnswer } from '../response/stored-answer.js';
 
 /** These say that the request was turned away, and may well pass when it is sent again. */
@@ -36,6 +37,7 @@ export class HeldKey {
       if (!answer) this.#onGivenUp?.();
     });
     this.#postponeFinalEvents(response);
+    this.#hideDeadSocket(response);
     detachOnFinishedFromSocket(response);
     response.on('pipe', (source) => this.#watchSource(source));
     const { destroy } = response;
@@ -79,6 +81,15 @@ export class HeldKey {
     };
     if (source.destroyed) closed();
     else source.once('close', closed);
+  }
+
+  /**
+   * A socket stops being writable a moment before its response closes and is given a stand-in. Koa would write nothing
+   * in that moment, and `sendFile` would destroy its stream. Without a socket, they take the response for an open one.
+   */
+  #hideDeadSocket(response: ServerResponse): void {
+    const reads = (): boolean => !this.recorder.done && response.req.socket?.writable === false;
+    rerouteProperty(response, 'socket', { socket: null }, { reads, writes: () => false });
   }
 
   /** Streams stop when their response closes. Those of the handler hear of it only when they are done. */
