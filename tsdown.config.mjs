@@ -1,6 +1,17 @@
 import { defineConfig } from 'tsdown';
 
-const plugins = ['express', 'koa', 'axios', 'fetch', 'decorators', 'redis', 'workflow', 'telemetry', 'dashboard'];
+const plugins = [
+  'express',
+  'koa',
+  'axios',
+  'fetch',
+  'decorators',
+  'redis',
+  'postgres',
+  'workflow',
+  'telemetry',
+  'dashboard',
+];
 const entry = {
   index: 'packages/core/public.ts',
   ...Object.fromEntries(plugins.map((name) => [name, `packages/${name}/index.ts`])),

@@ -40,7 +40,7 @@ policies:
     timeout: { attempt: 1s, total: 5s }
     retry: { delay: 100ms }
     circuit_breaker: { consecutive_failures: 5, cooldown: 3s }
-    fallback: { value: { in_stock: false } } # or { handler: name }, or { last_good: 10m }
+    fallback: { value: { in_stock: null } } # or { handler: name }, or { last_good: 10m }
 
   # A route of this service. It extends nothing, so it has no retries.
   storefront:
@@ -75,3 +75,5 @@ methods:
 # Share idempotency records, rate limits and breakers between processes.
 # store:
 #   redis: "${REDIS_URL}"
+#   postgres: "${DATABASE_URL}"
+#   idempotency: postgres # Redis can lose keys in a failover

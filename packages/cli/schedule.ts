@@ -1,4 +1,12 @@
-import { attemptLimit, backoffDelay, type ResolvedPolicy, retrySettingsWhenHedged } from '../core/index.js';
+import {
+  attemptLimit,
+  backoffDelay,
+  type CallProfile,
+  FUNCTION_CALL,
+  MODULES,
+  type ResolvedPolicy,
+  retrySettingsWhenHedged,
+} from '../core/index.js';
 
 /** Times are in milliseconds, and Infinity where nothing limits them. */
 export interface PlannedAttempt {
@@ -28,14 +36,8 @@ export const LISTED_ATTEMPTS = 12;
 /** More attempts than this are taken as endless. */
 const COUNTED_ATTEMPTS = 100_000;
 
-/** How long one attempt can wait for the rate limit and the bulkhead. */
-function longestQueueing({ rateLimit, bulkhead }: ResolvedPolicy): number {
-  const forRate = rateLimit ? (rateLimit.maxWaitMs ?? rateLimit.perMs) : 0;
-  return forRate + (bulkhead?.maxQueue ? (bulkhead.queueTimeoutMs ?? Number.POSITIVE_INFINITY) : 0);
-}
-
 /** What happens to a call whose every attempt fails at the last moment. Hedges only overlap attempts, so it bounds them too. */
-export function scheduleOf(policy: ResolvedPolicy): Schedule {
+export function scheduleOf(policy: ResolvedPolicy, profile: CallProfile = FUNCTION_CALL): Schedule {
   const { timeout } = policy;
   const { totalMs = Number.POSITIVE_INFINITY } = timeout;
   const retry = policy.hedge ? retrySettingsWhenHedged(policy, policy.hedge) : policy.retry;
@@ -43,7 +45,7 @@ export function scheduleOf(policy: ResolvedPolicy): Schedule {
   const isEndless = maxAttempts === 'unlimited' || maxAttempts > COUNTED_ATTEMPTS;
   const count = isEndless ? LISTED_ATTEMPTS : maxAttempts;
   const extension = timeout.onTimeout === 'extend_timeout' ? timeout.extendBy : 1;
-  const queueing = longestQueueing(policy);
+  const heldUpMs = MODULES.reduce((sum, module) => sum + (module.longestWaitMs?.(policy, profile) ?? 0), 0);
   const attempts: PlannedAttempt[] = [];
   let [shortestWaitMs, longestWaitMs, shortestWaitsMs, limitsMs, endsByMs] = [0, 0, 0, 0, 0];
   for (let attempt = 1; attempt <= count; attempt++) {
@@ -54,7 +56,7 @@ export function scheduleOf(policy: ResolvedPolicy): Schedule {
     const limitMs = Math.round(attemptLimit(timeout, attempt) * extension);
     shortestWaitsMs += shortestWaitMs;
     limitsMs += limitMs;
-    endsByMs += longestWaitMs + queueing + limitMs;
+    endsByMs += longestWaitMs + heldUpMs + limitMs;
     if (attempt <= LISTED_ATTEMPTS && shortestWaitsMs < totalMs) {
       attempts.push({ attempt, shortestWaitMs, longestWaitMs, limitMs, endsByMs });
     }
@@ -66,6 +68,6 @@ export function scheduleOf(policy: ResolvedPolicy): Schedule {
     shortestWaitsMs,
     limitsMs,
     worstCaseMs: bounded(endsByMs),
-    worstCaseWithRetryAfterMs: bounded(limitsMs + count * queueing + (count - 1) * (retry?.maxDelayMs ?? 0)),
+    worstCaseWithRetryAfterMs: bounded(limitsMs + count * heldUpMs + (count - 1) * (retry?.maxDelayMs ?? 0)),
   };
 }

@@ -14,7 +14,8 @@ import type { CallContext } from './pipeline/contract.js';
 export type Handler = ((error: OpcodeError, context: CallContext) => unknown) | CallableFunction;
 export type Handlers = Readonly<Record<string, Handler>>;
 
-type AnyHandler = (subject: unknown, context: CallContext) => unknown;
+/** A handler as the library calls it. */
+export type BoundHandler = (subject: unknown, context: CallContext) => unknown;
 
 export class HandlerRegistry {
   readonly #handlers: ReadonlyMap<string, Handler>;
@@ -32,10 +33,10 @@ export class HandlerRegistry {
     return new Set(this.#handlers.keys());
   }
 
-  get(name: string): AnyHandler {
+  get(name: string): BoundHandler {
     const handler = this.#handlers.get(name);
     if (!handler) throw new OpcodeError('CONFIG_ERROR', `Unknown handler "${name}": pass it in the handlers option`);
-    return handler as AnyHandler;
+    return handler as BoundHandler;
   }
 
   /** Anything vague, such as nothing or an object, would put different callers into one scope. */

@@ -644,3 +644,77 @@ describe('a mistake', () => {
     expect(await failureOf(onMethod(make()).run())).toEqual(configError(message));
   });
 });
+
+describe('state under scope: policy', () => {
+  const started = [];
+  const startTen = (run) => {
+    started.length = 0;
+    for (let call = 0; call < 10; call++) run().catch(() => {});
+    return started.length;
+  };
+  const hold = () => {
+    started.push(true);
+    return never();
+  };
+
+  it('is kept apart for decorators with different limits, and shared by those with the same', () => {
+    class Reports {
+      @Bulkhead({ maxConcurrent: 1, scope: 'policy' }) async narrow() {
+        return hold();
+      }
+      @Bulkhead({ maxConcurrent: 1, scope: 'policy' }) async alsoNarrow() {
+        return hold();
+      }
+      @Bulkhead({ maxConcurrent: 50, scope: 'policy' }) async wide() {
+        return hold();
+      }
+    }
+    const reports = new Reports();
+    expect(['narrow', 'wide', 'narrow', 'alsoNarrow'].map((name) => startTen(() => reports[name]()))).toEqual([
+      1, 10, 0, 0,
+    ]);
+  });
+
+  it("is the named policy's, unless the decorator sets another limit", () => {
+    useConfig({ policies: { db: { bulkhead: { maxConcurrent: 2, scope: 'policy' } } } });
+    class Reports {
+      @Bulkhead({ policy: 'db', maxQueue: 20 }) async patient() {
+        return hold();
+      }
+      @Bulkhead({ policy: 'db', maxConcurrent: 5 }) async own() {
+        return hold();
+      }
+    }
+    const reports = new Reports();
+    const runs = [() => reports.own(), () => resilience.policy('db').execute(hold), () => reports.patient()];
+    expect(runs.map(startTen)).toEqual([5, 2, 0]);
+  });
+
+  it('is forced open for one declaration only', async () => {
+    class Stock {
+      @CircuitBreaker({ cooldown: '1s', scope: 'policy' }) async find() {}
+      @CircuitBreaker({ cooldown: '2s', scope: 'policy' }) async count() {}
+    }
+    const stock = new Stock();
+    await Promise.all([stock.find(), stock.count()]);
+    resilience.breakers()[0].open();
+    const outcomes = await Promise.allSettled([stock.find(), stock.count()]);
+    expect(outcomes.map(({ status }) => status)).toEqual(['rejected', 'fulfilled']);
+  });
+});
+
+it('keeps the breakers of keys and of static methods apart, although their labels are the same', async () => {
+  const settings = { consecutiveFailures: 1, key: (url) => url };
+  class Pages {
+    @CircuitBreaker(settings) static async load(_url) {
+      return 'static';
+    }
+    @CircuitBreaker(settings) async load(url) {
+      if (url.endsWith('1')) throw new Error('down');
+      return 'object';
+    }
+  }
+  await failureOf(new Pages().load('/a?page=1'));
+  expect([await new Pages().load('/a?page=2'), await Pages.load('/a?page=1')]).toEqual(['object', 'static']);
+  expect((await failureOf(new Pages().load('/a?page=1'))).code).toBe('CIRCUIT_OPEN');
+});

@@ -1,12 +1,15 @@
 import {
   type CallOptions,
+  FUNCTION_CALL,
   OpcodeError,
   type Pipeline,
   type Resilience,
   type ResolvedConfig,
   type Runtime,
   redact,
+  runKeyed,
   runtimeOf,
+  stateKeyOf,
 } from '../core/index.js';
 import { choosePolicy, type Subject } from './choose-policy.js';
 import type { Callable, Declaration } from './declaration.js';
@@ -21,6 +24,9 @@ export class Plan {
   readonly #name: string;
   /** A static method may have the name of another, but never its stored results. */
   readonly #keyPrefix: string;
+  /** Nor its breaker and limits. */
+  readonly #identity: string;
+  readonly #stateKey: string;
   readonly #pipeline: Pipeline;
   readonly #mapErrors: Declaration['mapErrors'];
   readonly #key: Declaration['key'];
@@ -35,6 +41,8 @@ export class Plan {
     this.#config = this.#runtime.config;
     this.#name = subject.names[0];
     this.#keyPrefix = subject.isStatic ? 'static ' : 'object ';
+    this.#identity = subject.isStatic ? this.#keyPrefix + this.#name : this.#name;
+    this.#stateKey = stateKeyOf(this.#name, this.#identity);
     const { pipeline, declarations } = choosePolicy(this.#runtime, subject);
     const closest = <Option extends keyof Declaration>(option: Option) =>
       declarations.findLast((declaration) => declaration[option] !== undefined)?.[option];
@@ -57,9 +65,11 @@ export class Plan {
     const name = this.#name;
     const key = this.#key && readKey(this.#key.apply(instance, args), '`key`', name);
     const cacheKey = this.#cacheKey && readKey(this.#cacheKey.apply(instance, args), '`cacheKey`', name);
+    const target = key === undefined ? name : `${name}:${redact(key)}`;
     const options: CallOptions<unknown> = {
-      kind: 'function',
-      target: key === undefined ? name : `${name}:${redact(key)}`,
+      profile: FUNCTION_CALL,
+      target,
+      stateKey: key === undefined ? this.#stateKey : stateKeyOf(target, `${this.#identity}:${key}`),
       idempotent: true,
       mapErrors: this.#mapErrors,
       signal: this.#signal && readSignal(this.#signal.apply(instance, args), name),
@@ -74,7 +84,7 @@ export class Plan {
     const idempotencyKey = readKey(this.#idempotency.keyOf.apply(instance, args), 'the idempotency key', name);
     if (idempotencyKey !== undefined) {
       const scope = this.#forCaller(name, pipeline.policy.idempotency?.scope, instance, args);
-      return pipeline.runKeyed(work, options, idempotencyKey, scope);
+      return runKeyed(pipeline, work, options, idempotencyKey, scope);
     }
     if (!this.#idempotency.required) return pipeline.run(work, options);
     throw new OpcodeError('IDEMPOTENCY_KEY_REQUIRED', `@Idempotent on ${name}: the arguments gave no key`);

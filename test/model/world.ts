@@ -2,7 +2,7 @@ import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import { getEventListeners } from 'node:events';
 import { expect } from 'vitest';
 import { withVirtualClock } from '../../packages/cli/simulate/virtual-clock.js';
-import { createResilience, OpcodeError, runtimeOf } from '../../packages/core/index.js';
+import { createResilience, FUNCTION_CALL, OpcodeError, runKeyed, runtimeOf } from '../../packages/core/index.js';
 
 export const RETRY_AFTER_MS = 60;
 const EVENTS = [
@@ -83,7 +83,12 @@ class World {
     if (plan.cancelAfter === 'before') call.cancel();
     if (typeof plan.cancelAfter === 'number') this.later(plan.cancelAfter, call.cancel);
 
-    const options = { kind: 'function', target: plan.target ?? 'a', idempotent: !plan.write, signal: call.signal };
+    const options = {
+      profile: FUNCTION_CALL,
+      target: plan.target ?? 'a',
+      idempotent: !plan.write,
+      signal: call.signal,
+    };
     const work = (attempt) => this.#run(call, attempt);
     // A receiver, since a promise would hide a second outcome.
     call.promise = new Promise((resolve, reject) => {
@@ -94,7 +99,7 @@ class World {
       const receiver = { resolve: (result) => end({ result }, resolve), reject: (error) => end({ error }, reject) };
       currentCall.run(call, () => {
         if (plan.idempotencyKey === undefined) pipeline.start(work, options, receiver);
-        else pipeline.runKeyed(work, options, plan.idempotencyKey).then(receiver.resolve, receiver.reject);
+        else runKeyed(pipeline, work, options, plan.idempotencyKey).then(receiver.resolve, receiver.reject);
       });
     });
     call.promise.catch(() => {});

@@ -74,6 +74,11 @@ export const entries: Record<string, Entry> = {
     types: ['RedisStoreOptions'],
     peers: ['ioredis'],
   },
+  postgres: {
+    values: ['postgresStore'],
+    types: ['PostgresStoreOptions'],
+    peers: ['pg'],
+  },
   workflow: {
     values: ['createWorkflows', 'workflowApi'],
     types: [

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { startPostgres } from '../support/postgres.js';
 import { startRedis } from '../support/redis.js';
 import { run, runNode, runTool } from '../support/run.js';
 import { entries, specifierOf } from './entries.js';
@@ -12,11 +13,16 @@ export const ALL_PEERS = [...Object.values(entries).flatMap(({ peers }) => peers
 /** The checks that hold for every installation, whatever its source. `project` gives its folder. */
 export function describeInstalled(project: () => string, names: string[], resolutions = Object.keys(RESOLUTIONS)) {
   let redis;
+  let postgres;
   beforeAll(async () => {
     if (names.includes('redis')) redis = await startRedis();
+    if (names.includes('postgres')) postgres = await startPostgres();
   });
-  afterAll(() => redis?.stop());
-  const options = () => ({ cwd: project(), env: { REDIS_URL: redis?.url, ENTRIES: names.join() } });
+  afterAll(() => Promise.all([redis?.stop(), postgres?.stop()]));
+  const options = () => ({
+    cwd: project(),
+    env: { REDIS_URL: redis?.url, DATABASE_URL: postgres?.url, ENTRIES: names.join() },
+  });
 
   describe.each(['import', 'require'])('under %s', (loader) => {
     it.each(names)('%s works, and loads no peer but its own', SLOW, async (name) => {

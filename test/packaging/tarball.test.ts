@@ -58,7 +58,7 @@ describe('installed without any peer', () => {
     const { axios, ...others } = JSON.parse((await runNode(['missing-peer.mjs', loader], { cwd })).stdout);
     // Whoever wraps an axios instance has axios, so Node's own message will do.
     expect(axios).toMatch(/Cannot find (package|module) 'axios'/);
-    for (const peer of ['ioredis', 'prom-client', '@opentelemetry/api', '@dbos-inc/dbos-sdk']) {
+    for (const peer of ['ioredis', 'pg', 'prom-client', '@opentelemetry/api', '@dbos-inc/dbos-sdk']) {
       expect(others[peer]).toContain(`npm install ${peer}`);
     }
   });
@@ -69,7 +69,7 @@ describe('installed without any peer', () => {
       console.log(Object.keys(require.cache).join('\\n'));`;
     const { stdout } = await runNode(['--eval', script], { cwd });
     expect(stdout).toContain('opcode-resilience/dist/index.cjs');
-    expect(stdout).not.toMatch(/reflect-metadata|commander|fake-timers|rate-limiter-flexible|uplot/);
+    expect(stdout).not.toMatch(/reflect-metadata|commander|fake-timers|uplot/);
   });
 });
 

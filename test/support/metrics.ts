@@ -1,7 +1,7 @@
 import { createError } from '../../packages/core/errors/facts.js';
 import { EventBus } from '../../packages/core/events/event-bus.js';
 import { Metrics } from '../../packages/core/metrics/index.js';
-import { cancelledError } from '../../packages/core/pipeline/abortion.js';
+import { cancelledError } from '../../packages/core/pipeline/abort-scope.js';
 import { now } from '../../packages/core/time/clock.js';
 
 export const DEFAULT_ALERTS = {

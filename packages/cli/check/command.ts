@@ -15,7 +15,7 @@ interface Flags {
 
 function addRules(list: string, earlier: readonly string[] = []): string[] {
   const rules = list.split(',').map((rule) => rule.trim());
-  const unknown = rules.find((rule) => !(RULES as readonly string[]).includes(rule));
+  const unknown = rules.find((rule) => !RULES.includes(rule));
   if (unknown === undefined) return [...earlier, ...rules];
   throw new InvalidArgumentError(
     `There is no such rule${didYouMean(unknown, RULES) || `; there are ${RULES.join(', ')}.`}`,

@@ -1,26 +1,14 @@
-import type { ConfigProblem, Place } from '../../core/index.js';
+import { type ConfigProblem, MODULES, type Place } from '../../core/index.js';
 
-export const RULES = [
-  'attempts-do-not-fit',
-  'no-jitter',
-  'no-budget',
-  'breaker-never-trips',
-  'never-retried',
-  'unknown-code',
-  'shadowed-binding',
-  'unused-policy',
-  'send-key-on-default',
-  'chaos',
-  'no-effect',
-] as const;
+const POLICY_RULES = MODULES.flatMap((module) => Object.keys(module.warnings ?? {}));
 
-export type Rule = (typeof RULES)[number];
+export const RULES: readonly string[] = [...new Set([...POLICY_RULES, 'shadowed-binding', 'unused-policy'])].sort();
 
 /** Something that loads, but is probably not what was meant. */
 export interface Warning extends ConfigProblem {
-  readonly rule: Rule;
+  readonly rule: string;
 }
 
-export function warning(rule: Rule, { file, line, column, path }: Place, message: string): Warning {
+export function warning(rule: string, { file, line, column, path }: Place, message: string): Warning {
   return { file, line, column, path, rule, message };
 }

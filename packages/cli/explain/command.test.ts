@@ -53,7 +53,7 @@ test.each([
   ['p', `${HEDGED}, idempotent: false`, 2, 3000],
   ['GET /a', HEDGED, 2, 3000],
   ['POST /a', HEDGED, 1, 1000],
-  ['POST /a', 'timeout: 1s, retry: { max_attempts: 2, check: asked }', 2, 3000],
+  ['POST /a', 'timeout: 1s, retry: { max_attempts: 2, check: asked }', 2, 5000],
   ['GET /a', 'timeout: 1s, rate_limit: { limit: 1, per: 1h }', 1, 1000],
   ['GET /a', 'timeout: 1s, rate_limit: { limit: 1, per: 1h, max_wait: 2s }', 1, 3000],
 ])('the schedule of %s under %s has only what such a call gets', async (subject, keys, maxAttempts, worstCaseMs) => {
@@ -101,7 +101,9 @@ test.each([
   ['timeout: false', null],
   ['max_attempts: unlimited, timeout: { total: 1m }', 60_000],
   ['max_attempts: 999999999, timeout: 1s', null],
-  ['timeout: 1s, bulkhead: { max_concurrent: 1, max_queue: 1 }', null],
+  ['timeout: 1s, bulkhead: { max_concurrent: 1, max_queue: 1 }', 301_000],
+  ['timeout: 1s, bulkhead: { max_concurrent: 1, max_queue: 1, queue_timeout: false }', null],
+  ['timeout: 2s, rate_limit: { limit: 1, key: tenant }', 4000],
   ['timeout: 1s, bulkhead: { max_concurrent: 1, max_queue: 1, queue_timeout: 2s }, rate_limit: { limit: 1 }', 4000],
 ])('the worst case of %s is %s', async (keys, ms) => {
   expect((await explained(policyWith(keys), 'p')).schedule.worstCaseMs).toBe(ms);

@@ -22,9 +22,9 @@ function explain(words: string[], flags: { config?: string; json?: boolean }): v
   const loaded = loadChosenConfig(flags.config);
   const found = findSubject(loaded, words.join(' '));
   const values = explainValues(loaded, found.policy);
-  const { policy, notes } = effectOn(found);
+  const { policy, profile, notes } = effectOn(found);
   const subject = { ...found, policy, notes: [...found.notes, ...notes] };
-  const schedule = scheduleOf(subject.policy);
+  const schedule = scheduleOf(policy, profile);
   if (!flags.json) {
     print(...formatExplanation(subject, values, schedule));
     return;

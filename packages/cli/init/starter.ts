@@ -42,7 +42,7 @@ policies:
   #   timeout: { attempt: 2s, total: 10s }
   #   retry: { delay: 100ms }
   #   circuit_breaker: { consecutive_failures: 5, cooldown: 30s }
-  #   fallback: { value: { in_stock: false } }
+  #   fallback: { value: { in_stock: null } }
 
   # A route that must not be overloaded, and must never run twice for one Idempotency-Key.
   # checkout:

@@ -39,6 +39,7 @@ function notesOn({ status, error, decision, handledBy, childRunId, compensation 
   return [
     error && `${error.code}: ${error.message}`,
     status === 'waiting' && decision && `decide ${decision.options.join(' or ')}${deadline}`,
+    decision?.option && `${decision.timedOut ? 'expired, so took' : 'chose'} ${decision.option}`,
     handledBy && `handled by ${handledBy}`,
     childRunId && `run ${childRunId}`,
     compensation && `compensation ${compensation.status}${undoFailure}`,
@@ -52,12 +53,18 @@ function section(title: string, items: readonly string[] = []): string[] {
 }
 
 export function describeRun(run: ApiRun): string[] {
-  const { error, cleanup_instructions: cleanup, operations } = run;
-  const steps = Object.entries(run.steps).map(([id, step]) => [id, step.status, step.attempts, notesOn(step)]);
+  const { error, cleanup_instructions: cleanup, operations, suspension } = run;
+  // A server of an earlier version sends no order.
+  const order = run.stepOrder ?? Object.keys(run.steps);
+  const steps = order.map((id) => {
+    const step = run.steps[id] as RunStep;
+    return [id, step.status, step.attempts, notesOn(step)];
+  });
   const place = error?.failedNode ? ` in ${error.failedNode}` : '';
   const commands = operations.map((name) => name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`));
   const details = [
     ...(error ? ['', `Error${place}: ${error.errorType}: ${error.message}`] : []),
+    ...(suspension ? ['', `Suspended at ${suspension.at}: its timeout of ${suspension.timeoutMs} ms passed`] : []),
     ...section('Suggestions:', error?.recovery_suggestions),
     ...section(
       'Still in place:',

@@ -95,7 +95,7 @@ test('handlers get stand-ins, and a fallback is no success', async () => {
   );
   expect(run.failed).toBe(0);
   expect(run.successRate).toBeCloseTo(5 / 6, 1);
-  expect(run.notes.join()).toMatch(/wentThrough.*cached.*tenant/);
+  expect(run.notes.join()).toMatch(/cached.*wentThrough.*tenant/);
 });
 
 test('last_good answers only while its result is fresh enough', async () => {

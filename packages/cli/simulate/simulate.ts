@@ -11,6 +11,7 @@ import {
   type ResolvedPolicy,
   runtimeOf,
 } from '../../core/index.js';
+import { OUTBOUND_CALL } from '../../http/profiles.js';
 import { type Answer, Dependency } from './dependency.js';
 import { formatCount } from './format.js';
 import { FELL_BACK, Recording, SUCCEEDED } from './recording.js';
@@ -26,7 +27,7 @@ const MAX_CALLS_IN_FLIGHT = 500_000;
 const MAX_ATTEMPTS = 10_000;
 
 const CALL: CallOptions<number> = {
-  kind: 'outbound',
+  profile: OUTBOUND_CALL,
   target: 'dependency',
   idempotent: true,
   cacheKey: 'request',

@@ -1,5 +1,6 @@
-export type PolicySection =
-  'retry' | 'timeout' | 'circuitBreaker' | 'fallback' | 'bulkhead' | 'rateLimit' | 'hedge' | 'idempotency';
+import type { PolicySection } from '../policies/combined.js';
+
+export type { PolicySection };
 
 /** A policy made in code from a configured one, as decorators and unbound routes need. */
 export interface DerivedPolicy {

@@ -1,5 +1,6 @@
 import { describeCode, type ErrorCategory, type ErrorCode } from './codes.js';
 import { OpcodeError, type OpcodeErrorOptions } from './opcode-error.js';
+import { prototypeForCopy } from './subclass-copy.js';
 
 export type StopReason =
   | 'attempts_exhausted'
@@ -100,8 +101,12 @@ export function amendError(
       configurable: true,
     });
   }
-  Object.setPrototypeOf(copy, Object.getPrototypeOf(error));
+  Object.setPrototypeOf(copy, prototypeForCopy(error, usersOriginalOf));
   return Object.assign(copy, changes);
+}
+
+function usersOriginalOf(copy: OpcodeError): OpcodeError | undefined {
+  return factsOf(copy).copyOf;
 }
 
 /** The code of the last attempt behind a RETRY_EXHAUSTED; any other error's own code. */

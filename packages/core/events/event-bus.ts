@@ -1,7 +1,7 @@
 import { mapError } from '../errors/mapping.js';
-import { checkListener } from './event-names.js';
+import { checkListener, EVENTS } from './event-table.js';
 import type { EventName, Listener, ResilienceEvents } from './events.js';
-import { LOG_LINES, logFields } from './log-lines.js';
+import { logFields } from './log-line.js';
 import type { LogFields, Logger, LogLevel } from './logger.js';
 import { StderrLogger } from './stderr-logger.js';
 
@@ -34,7 +34,7 @@ export class EventBus {
   }
 
   emit<Name extends EventName>(name: Name, event: ResilienceEvents[Name]): void {
-    const line = this.#logger && LOG_LINES[name];
+    const line = this.#logger && EVENTS[name];
     if (line && this.#admits(line[0], name)) this.#write(line[0], logFields(name, event), line[1](event));
     const listeners = this.#listeners.get(name) as readonly Listener<Name>[] | undefined;
     if (!listeners) return;

@@ -7,12 +7,13 @@ import type { EventBus } from '../events/event-bus.js';
 import type { HandlerRegistry } from '../handlers.js';
 import { Metrics } from '../metrics/index.js';
 import type { CallContext, Pipeline, PipelineRef } from '../pipeline/contract.js';
-import { ComposedPipeline } from '../pipeline/pipeline.js';
-import { retrySettingsWhenHedged } from '../policies/hedge/hedger.js';
+import { Breakers } from '../policies/circuit-breaker/breakers.js';
+import type { BreakerControl } from '../policies/circuit-breaker/status.js';
 import type { Runtime } from '../runtime.js';
-import { SharedState } from '../state/shared-state.js';
-import type { StoreProvider } from '../store/store.js';
+import { type Declaration, SharedState } from '../state/shared-state.js';
+import { composePipeline } from './compose.js';
 import { connectStore } from './connect-store.js';
+import type { ResilienceOptions } from './types.js';
 
 /** There is one for each distinct use in the program's code, so their number does not grow with traffic. */
 interface Reference {
@@ -26,7 +27,7 @@ interface Reference {
 export class InstanceRuntime implements Runtime {
   readonly events: EventBus;
   readonly metrics: Metrics;
-  readonly state: SharedState;
+  readonly #state: SharedState;
   readonly #handlers: HandlerRegistry;
   readonly #named = new Map<string, Reference>();
   readonly #derived = new Map<string, Reference>();
@@ -34,12 +35,12 @@ export class InstanceRuntime implements Runtime {
   readonly #cleanUps = new Set<() => unknown>();
   #loaded: LoadedConfig;
 
-  constructor(loaded: LoadedConfig, events: EventBus, handlers: HandlerRegistry, store: StoreProvider | undefined) {
+  constructor(loaded: LoadedConfig, events: EventBus, handlers: HandlerRegistry, store: ResilienceOptions['store']) {
     this.#loaded = loaded;
     this.#handlers = handlers;
     this.events = events;
-    this.state = new SharedState(events, connectStore(loaded.config.store, store, events));
-    this.metrics = new Metrics({ events, breakers: () => this.state.breakers() });
+    this.#state = new SharedState({ events, store: connectStore(loaded.config.store, store, events) });
+    this.metrics = new Metrics({ events, breakers: () => this.breakers() });
     this.#applyConfig();
   }
 
@@ -63,19 +64,12 @@ export class InstanceRuntime implements Runtime {
   }
 
   compose(policy: ResolvedPolicy): Pipeline {
-    if (policy.chaos && process.env.RESILIENCE_CHAOS === '1') {
-      this.events.warnOnce(`RESILIENCE_CHAOS=1: policy "${policy.name}" injects faults`);
-    }
-    return new ComposedPipeline({
-      policy,
-      events: this.events,
-      handlers: this.#handlers,
-      hedgedRetry: policy.hedge && retrySettingsWhenHedged(policy, policy.hedge),
-      metrics: policy.metrics ? this.metrics.forPolicy(policy.name) : undefined,
-      measuresSuccess:
-        policy.metrics || (policy.circuitBreaker?.failureRate ?? policy.circuitBreaker?.slowCall) !== undefined,
-      ...this.state.partsFor(policy),
-    });
+    const parts = { state: this.#state, handlers: this.#handlers, metrics: this.metrics };
+    return composePipeline({ policy, configured: this.config.policies.get(policy.name) }, parts);
+  }
+
+  breakers(): BreakerControl[] {
+    return this.#state.get(Breakers).list();
   }
 
   identifyCaller(handler: string, context: CallContext): string {
@@ -104,13 +98,13 @@ export class InstanceRuntime implements Runtime {
         policy: resolveAgain(reference, next),
       })),
     );
-    const before = changes.map(({ reference }) => reference.pipeline.policy);
+    const before = this.#declarations();
     this.#loaded = next;
     for (const { references, id, reference, policy } of changes) {
       if (policy) reference.pipeline = this.compose(policy);
       else references.delete(id);
     }
-    this.state.retire(before, [...changes.flatMap(({ policy }) => policy ?? []), ...next.config.policies.values()]);
+    this.#state.reloaded({ before, after: this.#declarations() });
     this.#applyConfig();
   }
 
@@ -119,8 +113,19 @@ export class InstanceRuntime implements Runtime {
     this.#cleanUps.clear();
     this.metrics.close();
     const results = await Promise.allSettled(cleanUps.map(async (cleanUp) => cleanUp()));
-    await this.state.close();
+    await this.#state.close();
     for (const result of results) if (result.status === 'rejected') throw mapError(result.reason);
+  }
+
+  /** Every policy that the program or the config can use. */
+  #declarations(): Declaration[] {
+    const { policies, workflows } = this.config;
+    const all = [
+      ...[...this.#named.values(), ...this.#derived.values()].map(({ pipeline }) => pipeline.policy),
+      ...policies.values(),
+      ...[...workflows.values()].flatMap(({ definition }) => definition.policies),
+    ];
+    return all.map((policy) => ({ policy, configured: policies.get(policy.name) }));
   }
 
   #applyConfig(): void {

@@ -21,7 +21,7 @@ import { NamedPolicy } from './named-policy.js';
 import { checkOptions } from './options.js';
 import type { LoadOptions, Policy, Resilience, ResilienceOptions } from './types.js';
 
-const RUNTIME = Symbol.for('opcode-resilience.runtime.1');
+const RUNTIME = Symbol.for('opcode-resilience.runtime.2');
 
 type Source = { readonly file: string } | { readonly config: ResilienceConfig };
 
@@ -64,7 +64,7 @@ class Instance implements Resilience {
   }
 
   breakers(): BreakerControl[] {
-    return this.#runtime.state.breakers();
+    return this.#runtime.breakers();
   }
 
   metrics(): MetricsSnapshot {

@@ -2,8 +2,11 @@ import { mapError } from '../errors/mapping.js';
 import { OpcodeError } from '../errors/opcode-error.js';
 import { redact } from '../errors/redact.js';
 import type { AttemptContext, AttemptHandle, CallOptions, Pipeline, PipelineRef, Work } from '../pipeline/contract.js';
+import { FUNCTION_CALL } from '../pipeline/profile.js';
+import { runKeyed } from '../policies/idempotency/keyed-function.js';
 import { refusal } from '../policies/idempotency/ledger.js';
 import type { Runtime } from '../runtime.js';
+import { stateKeyOf } from '../state/state-key.js';
 import type { ExecuteOptions, Policy } from './types.js';
 
 const OPTIONS: readonly string[] = ['signal', 'key', 'idempotencyKey', 'cacheKey'] satisfies (keyof ExecuteOptions)[];
@@ -18,7 +21,7 @@ export class NamedPolicy implements Policy {
     this.name = name;
     this.#runtime = runtime;
     this.#ref = runtime.ref(name);
-    this.#plainCall = { kind: 'function', target: name, idempotent: true };
+    this.#plainCall = { profile: FUNCTION_CALL, target: name, idempotent: true };
   }
 
   execute<Result>(
@@ -46,10 +49,11 @@ export class NamedPolicy implements Policy {
     const { signal, key, idempotencyKey } = options;
     // A URL is a natural key, and the target appears in logs and errors.
     const target = key === undefined ? this.name : redact(key);
+    const stateKey = key === undefined ? undefined : stateKeyOf(target, key);
     const { fallback, idempotency } = pipeline.policy;
     const cacheKey =
       options.cacheKey === undefined ? undefined : this.#forCaller(options.cacheKey, fallback?.scope, target);
-    const call: CallOptions<Result> = { kind: 'function', target, idempotent: true, signal, cacheKey };
+    const call: CallOptions<Result> = { profile: FUNCTION_CALL, target, stateKey, idempotent: true, signal, cacheKey };
     if (idempotencyKey === undefined) {
       if (!idempotency?.required || !('idempotencyKey' in options)) return pipeline.run(work, call);
       throw refusal(
@@ -58,7 +62,8 @@ export class NamedPolicy implements Policy {
         `Policy "${this.name}" requires an idempotency key, and it is undefined`,
       );
     }
-    return pipeline.runKeyed(
+    return runKeyed(
+      pipeline,
       work,
       call,
       idempotencyKey,

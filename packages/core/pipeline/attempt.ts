@@ -1,63 +1,98 @@
-import { amendError, type ErrorFacts, factsOf } from '../errors/facts.js';
+import { amendError, factsOf } from '../errors/facts.js';
 import { mapError } from '../errors/mapping.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
 import { inheritStop } from '../errors/stop.js';
-import type { Bulkhead } from '../policies/bulkhead/bulkhead.js';
-import { escapesChaos } from '../policies/chaos/chaos.js';
-import type { Breaker, Verdict } from '../policies/circuit-breaker/breaker.js';
-import { verdictOn } from '../policies/circuit-breaker/breaker-gate.js';
-import { rememberResult } from '../policies/fallback/last-good.js';
-import { ranIntoPassedDeadline, timeLeft } from '../policies/timeout/time-left.js';
-import { armAttempt, attemptIsDue, attemptLimit } from '../policies/timeout/timeouts.js';
 import { type Alarm, after, type Timer } from '../time/clock.js';
-import { Abortion } from './abortion.js';
+import { AbortScope } from './abort-scope.js';
 import type { Call } from './call.js';
 import { attemptStorage, UserContext } from './context.js';
 import type { AttemptContext, AttemptHandle } from './contract.js';
+import type { AttemptTimer, Ticket, TimeLimit } from './part.js';
+import { firstLimitOf } from './time-left.js';
+import { type Verdict, verdictOn } from './verdict.js';
 
-/** One attempt of a call: it passes the gates, runs the work, and has exactly one outcome. */
+/** A server that was sent our deadline gives up this much before it, by its own clock. */
+const DEADLINE_TOLERANCE_MS = 50;
+
+/** A gate turns an attempt away as `refused`. It is `aborted` when its call ends from outside, or another attempt wins. */
+type State = 'pending' | 'succeeded' | 'failed' | 'refused' | 'timed out' | 'aborted';
+
+/** One attempt of a call: it passes the gates, runs the work, and settles exactly once. Its work may end later. */
 export class Attempt implements AttemptHandle, Alarm {
   readonly call: Call;
   readonly number: number;
-  /** When it passed its latest gate; the attempt timeout does not cover queueing. */
-  startedAt: number;
-  settled = false;
-  succeeded = false;
-  timedOut = false;
-  /** A gate turned it away. */
-  refused = false;
-  notRun = false;
-  /** The next of the call's running attempts, of which only a hedged call has several. */
-  sibling: Attempt | undefined = undefined;
 
+  // The timeline owns these. A fraction makes V8 store a float from the start, instead of changing the object's shape.
   dueAt = 0.5;
   order = 0;
   position = -1;
-  limitMs: number;
-  lastHeartbeatAt: number | undefined = undefined;
-  extended = false;
-  /** A caller's deadline that it passed on to a server. */
-  passedDeadline: number | undefined = undefined;
 
-  permit: Bulkhead | undefined = undefined;
-  breaker: Breaker | undefined = undefined;
-  breakerGeneration = 0;
-  isProbe = false;
-
+  #state: State = 'pending';
+  #startedAt: number;
+  #notRun = false;
   #nextGate = 0;
-  /** A call inside it gave up. However the work passes that on, a repeat would multiply attempts. */
-  #innerStop: ErrorFacts | undefined = undefined;
-  #leaveQueue: (() => void) | undefined = undefined;
+  #ticket: Ticket | undefined = undefined;
+  #moreTickets: Ticket[] | undefined = undefined;
+  #stopWaiting: (() => void) | undefined = undefined;
+  /** Absent until it has left the last queue. */
+  #timer: AttemptTimer | undefined = undefined;
+  #limit: TimeLimit | undefined = undefined;
+  #lastHeartbeatAt: number | undefined = undefined;
+  /** A deadline that it passed on to a server, and that is no measure of that server. */
+  #excusedDeadline: number | undefined = undefined;
   /** The work itself, and each `hold()`. */
   #holds = 0;
-  #abortion: Abortion | undefined = undefined;
+  #abortScope: AbortScope | undefined = undefined;
   #context: AttemptContext | undefined = undefined;
 
   constructor(call: Call, number: number, now: number) {
     this.call = call;
     this.number = number;
-    this.startedAt = now;
-    this.limitMs = attemptLimit(call.parts.policy.timeout, number);
+    this.#startedAt = now;
+  }
+
+  get settled(): boolean {
+    return this.#state !== 'pending';
+  }
+
+  get succeeded(): boolean {
+    return this.#state === 'succeeded';
+  }
+
+  get refused(): boolean {
+    return this.#state === 'refused';
+  }
+
+  get timedOut(): boolean {
+    return this.#state === 'timed out';
+  }
+
+  /** It provably had no effect. */
+  get notRun(): boolean {
+    return this.#notRun;
+  }
+
+  get working(): boolean {
+    return this.#holds > 0;
+  }
+
+  /** When it left its latest queue; the attempt timeout does not cover queueing. */
+  get startedAt(): number {
+    return this.#startedAt;
+  }
+
+  get lastSignOfLife(): number {
+    return this.#lastHeartbeatAt ?? this.#startedAt;
+  }
+
+  get limit(): TimeLimit | undefined {
+    return this.#limit;
+  }
+
+  /** The latest time until which it may run, by its own limit and its call's. */
+  get deadline(): number {
+    const own = this.call.timeoutsStopped ? undefined : this.#timer?.deadlineOf(this);
+    return Math.min(own ?? Number.POSITIVE_INFINITY, this.call.deadline);
   }
 
   get context(): AttemptContext {
@@ -65,68 +100,78 @@ export class Attempt implements AttemptHandle, Alarm {
     return this.#context;
   }
 
-  get abortion(): Abortion {
-    this.#abortion ??= new Abortion();
-    return this.#abortion;
-  }
-
-  get working(): boolean {
-    return this.#holds > 0;
-  }
-
-  /** False for background work that has outlived its success. */
-  get isCurrent(): boolean {
-    return this.#holds > 0 || !this.succeeded;
+  get abortScope(): AbortScope {
+    this.#abortScope ??= new AbortScope();
+    return this.#abortScope;
   }
 
   /** Returns whether the work can run now. If not, a gate has refused it or will let it go on later. */
   passGates(): boolean {
-    const { gates, policy } = this.call.parts;
+    const { gates } = this.call.parts;
     while (this.#nextGate < gates.length) {
       if (!gates[this.#nextGate++]?.enter(this)) return false;
     }
-    armAttempt(this);
-    return policy.chaos === undefined || escapesChaos(this, policy.chaos);
+    return true;
+  }
+
+  addTicket(ticket: Ticket): void {
+    if (this.#ticket === undefined) this.#ticket = ticket;
+    else if (this.#moreTickets === undefined) this.#moreTickets = [ticket];
+    else this.#moreTickets.push(ticket);
   }
 
   /** Goes on from the gate that it waited at. */
   proceed(): void {
-    this.#stopQueueing();
+    this.#leaveQueue();
     this.call.inScope(() => {
-      if (this.#resumeNow() && this.passGates()) this.runWork();
+      if (this.#resume() && this.passGates()) this.runWork();
     });
   }
 
   /** Waits at a gate for a promise that never rejects; `decide` then answers as the gate's `enter` would. */
   waitFor<Value>(promise: Promise<Value>, decide: (value: Value) => boolean): void {
     void promise.then((value) => {
-      this.#stopQueueing();
-      if (this.#resumeNow() && decide(value) && this.passGates()) this.runWork();
+      this.#leaveQueue();
+      if (this.#resume() && decide(value) && this.passGates()) this.runWork();
     });
   }
 
-  /** `leave` takes it out of what it waits in, when it goes on or ends. */
-  onLeave(leave: () => void): void {
-    this.#stopQueueing();
-    this.#leaveQueue = leave;
+  /** Waits at a gate. `leave` runs when it goes on or settles, and `expired` if neither happens within `limitMs`. */
+  wait(leave: (() => void) | undefined, limitMs = Number.POSITIVE_INFINITY, expired?: () => void): void {
+    this.#leaveQueue();
+    let timer: Timer | undefined;
+    if (expired && Number.isFinite(limitMs)) timer = after(limitMs, () => this.call.inScope(expired));
+    const stopWaiting = (): void => {
+      timer?.cancel();
+      leave?.();
+    };
+    this.#stopWaiting = stopWaiting;
   }
 
-  waitAtMost(limitMs: number, expired: () => void): Timer | undefined {
-    return Number.isFinite(limitMs) ? after(limitMs, () => this.call.inScope(expired)) : undefined;
+  setLimit(limit: TimeLimit | undefined): void {
+    this.#limit = limit;
+  }
+
+  /** From now on its time is the target's. `timer` hears when `dueAt` has come, which may be Infinity. */
+  startTimer(timer: AttemptTimer, dueAt: number): void {
+    this.#timer = timer;
+    if (dueAt !== Number.POSITIVE_INFINITY && !this.call.timeoutsStopped) this.call.timeline.add(this, dueAt);
+  }
+
+  fire(): void {
+    this.call.inScope(() => this.#timer?.attemptIsDue(this));
   }
 
   runWork(): void {
     // A listener for one of the events on the way here may have cancelled the call.
-    if (this.settled) return;
+    if (this.#state !== 'pending') return;
     const { call } = this;
     this.#holds++;
     let result: unknown;
     try {
-      call.workStarted();
-      const { work } = call;
-      result =
-        call.parts.policy.propagateContext && !call.options.leaf ? attemptStorage.run(this, work, this) : work(this);
-      if (!(result instanceof Promise) || result.constructor !== Promise) result = this.#adopt(result);
+      const work = call.beginWork();
+      result = call.policy.propagateContext && !call.options.leaf ? attemptStorage.run(this, work, this) : work(this);
+      if (!(result instanceof Promise) || result.constructor !== Promise) result = this.#toPromise(result);
     } catch (thrown) {
       this.#workFailed(thrown);
       return;
@@ -136,72 +181,60 @@ export class Attempt implements AttemptHandle, Alarm {
   }
 
   refuse(error: OpcodeError): void {
-    this.refused = true;
-    this.notRun = true;
-    this.fail(error);
+    if (this.settled) return;
+    this.#notRun = true;
+    this.#settle('refused', 'neutral', this.#startedAt);
+    this.call.attemptFailed(this, error, this.#startedAt);
   }
 
   fail(error: OpcodeError): void {
     if (this.settled) return;
-    const now = this.refused ? this.startedAt : this.call.timeline.now();
-    this.#settle(this.refused || ranIntoPassedDeadline(this, error, now) ? 'neutral' : verdictOn(error), now);
-    this.#abortion?.letGo();
+    const now = this.call.timeline.now();
+    const excused =
+      error.code === 'TIMEOUT_ERROR' && now >= (this.#excusedDeadline ?? Infinity) - DEADLINE_TOLERANCE_MS;
+    this.#settle('failed', excused ? 'neutral' : verdictOn(error), now);
+    this.#abortScope?.close();
     this.call.attemptFailed(this, error, now);
   }
 
   timeOut(error: OpcodeError): void {
     if (this.settled) return;
-    this.timedOut = true;
-    const now = this.abandon(error, 'failure');
-    this.call.attemptFailed(this, inheritStop(error, this.#innerStop), now);
-  }
-
-  /** Ends it from outside, while its work may run on. Returns the time. */
-  abandon(reason: OpcodeError, verdict: Verdict): number {
     const now = this.call.timeline.now();
-    if (this.settled) return now;
-    // Only a request that has not left is sure not to run, and time spent queueing is no fault of the target.
-    const queued = this.#holds === 0 && this.position < 0 && !this.timedOut;
-    this.notRun = queued;
-    this.#settle(queued ? 'neutral' : verdict, now);
-    if (this.call.options.shielded) this.#abortion?.letGo();
-    else if (!this.call.parts.policy.propagateContext) this.abortion.abort(reason);
-    // Its listeners are part of the work, and a plugin must be able to tell them from the code that answers.
-    else attemptStorage.run(this, () => this.abortion.abort(reason));
-    return now;
+    this.#settle('timed out', 'failure', now);
+    this.#abortWork(error);
+    this.call.attemptFailed(this, inheritStop(error, this.call.safety.takeInnerStop(this.number)), now);
   }
 
-  fire(): void {
-    this.call.inScope(() => attemptIsDue(this));
-  }
-
-  innerCallFailed(error: OpcodeError, attempts: number): void {
-    const facts = factsOf(error);
-    this.call.innerHistory = error.attempts;
-    if (facts.stopped) this.#innerStop = facts;
-    else if (facts.inherited && attempts > 1) this.#innerStop = { stopped: 'already_retried' };
+  /** Settles it from outside, without telling its call. Its work may run on. */
+  abort(reason: OpcodeError, verdict: Verdict, now: number): void {
+    if (this.settled) return;
+    // Only an attempt that is still queueing is sure not to run, and that time is no fault of the target.
+    this.#notRun = this.#timer === undefined && this.#holds === 0;
+    this.#settle('aborted', this.#notRun ? 'neutral' : verdict, now);
+    this.#abortWork(reason);
   }
 
   heartbeat(): void {
-    this.lastHeartbeatAt = this.call.timeline.now();
+    this.#lastHeartbeatAt = this.call.timeline.now();
+    this.call.options.onHeartbeat?.();
   }
 
   onAbort(listener: (reason: OpcodeError) => void): void {
-    if (!this.settled || this.#abortion?.reason) this.abortion.listen(listener);
+    if (!this.settled || this.#abortScope?.aborted) this.abortScope.listen(listener);
   }
 
   timeLeftMs(): number {
-    return timeLeft(this);
+    const { dueAt, blamesTarget } = firstLimitOf(this);
+    if (!blamesTarget) this.#excusedDeadline = dueAt;
+    return Math.max(dueAt - this.call.timeline.now(), 0);
   }
 
   markNotRun(): void {
-    if (!this.settled) this.notRun = true;
+    if (!this.settled) this.#notRun = true;
   }
 
   commit(): void {
-    if (this.call.concluded) return;
-    this.call.committed = true;
-    this.call.liftTimeouts();
+    this.call.commit();
   }
 
   hold(): () => void {
@@ -209,82 +242,97 @@ export class Attempt implements AttemptHandle, Alarm {
     let held = true;
     this.#holds++;
     return () => {
-      if (held) this.#release();
+      if (held) this.#releaseHold();
       held = false;
     };
   }
 
   remember(snapshot: unknown): void {
-    rememberResult(this.call, snapshot);
+    this.call.remember(snapshot);
   }
 
-  /** False if it has ended meanwhile, or ends now because the call's time ran out before the timer could say so. */
-  #resumeNow(): boolean {
+  /** False if it has settled meanwhile, or does so now because the call's time ran out before the timer could say so. */
+  #resume(): boolean {
     if (this.settled) return false;
-    this.startedAt = this.call.timeline.now();
-    this.call.total?.fireIfDue(this.startedAt);
+    const now = this.call.timeline.now();
+    const queuedMs = this.#timer ? 0 : now - this.#startedAt;
+    if (!this.#timer) this.#startedAt = now;
+    this.call.resumeAfterQueueing(queuedMs, now);
     return !this.settled;
   }
 
   /** Any other thenable becomes a promise in the attempt's context, since a query builder's `then` starts its work. */
-  #adopt(result: unknown): unknown {
+  #toPromise(result: unknown): unknown {
     if (typeof (result as PromiseLike<unknown> | undefined)?.then !== 'function') return result;
     const adopt = (): Promise<unknown> => Promise.resolve(result);
-    return this.call.parts.policy.propagateContext ? attemptStorage.run(this, adopt) : adopt();
+    return this.call.policy.propagateContext ? attemptStorage.run(this, adopt) : adopt();
   }
 
   #workSucceeded(result: unknown): void {
-    if (!this.settled) {
-      const { parts, timeline, attemptCount } = this.call;
-      // Reading the clock is a tenth of a call that nobody measures.
-      const now = parts.measuresSuccess || attemptCount > 1 ? timeline.now() : this.startedAt;
-      this.succeeded = true;
-      this.#settle('success', now);
-      this.#abortion?.letGo();
-      this.call.attemptSucceeded(result, now);
+    if (this.#state === 'pending') {
+      const { call } = this;
+      // Reading the clock costs a tenth of a whole call, so it is skipped where nothing uses the duration.
+      const now = call.parts.measuresSuccess || call.attemptCount > 1 ? call.timeline.now() : this.#startedAt;
+      this.#settle('succeeded', 'success', now);
+      this.#abortScope?.close();
+      call.attemptSucceeded(result, now);
     }
-    this.#release();
+    this.#releaseHold();
   }
 
   #workFailed(thrown: unknown): void {
     if (!this.settled) this.fail(this.#classify(thrown));
-    this.#release();
+    this.#releaseHold();
   }
 
   #classify(thrown: unknown): OpcodeError {
-    const error = mapError(thrown, this.call.parts.policy.errors);
-    // This attempt was not aborted, so it shared a call, such as a token refresh, with another that was.
+    const error = mapError(thrown, this.call.policy.errors);
+    const innerStop = this.call.safety.takeInnerStop(this.number);
+    // This attempt was not aborted, so it shared an inner call, such as a token refresh, with another call that was.
     if (factsOf(error).inherited) return amendError(error, { retryable: true });
-    return inheritStop(error, this.#innerStop);
+    return inheritStop(error, innerStop);
   }
 
-  #settle(verdict: Verdict, now: number): void {
-    this.settled = true;
+  #settle(state: State, verdict: Verdict, now: number): void {
+    const { call } = this;
+    this.#state = state;
     // Before any listener can run and end the call.
-    if (!this.notRun) this.call.mayHaveRun = true;
-    this.call.timeline.remove(this);
-    this.#stopQueueing();
-    this.breaker?.record(this.breakerGeneration, verdict, now - this.startedAt, now);
-    if (this.#holds === 0) this.#returnPermit();
+    if (!this.#notRun) call.safety.attemptMayHaveRun();
+    call.timeline.remove(this);
+    this.#leaveQueue();
+    const durationMs = now - this.#startedAt;
+    this.#ticket?.settled?.(verdict, durationMs, now);
+    if (this.#moreTickets) for (const ticket of this.#moreTickets) ticket.settled?.(verdict, durationMs, now);
+    if (this.#holds === 0) this.#releaseTickets();
   }
 
-  #stopQueueing(): void {
-    const leave = this.#leaveQueue;
-    if (!leave) return;
-    this.#leaveQueue = undefined;
-    leave();
+  #abortWork(reason: OpcodeError): void {
+    const { options, policy } = this.call;
+    if (options.shielded) this.#abortScope?.close();
+    // Abort listeners are part of the work, and a plugin tells the work from its own code by the attempt's context.
+    else if (policy.propagateContext) attemptStorage.run(this, () => this.abortScope.abort(reason));
+    else this.abortScope.abort(reason);
   }
 
-  #release(): void {
+  #leaveQueue(): void {
+    const stopWaiting = this.#stopWaiting;
+    if (!stopWaiting) return;
+    this.#stopWaiting = undefined;
+    stopWaiting();
+  }
+
+  #releaseHold(): void {
     if (--this.#holds > 0) return;
-    this.#returnPermit();
-    this.call.workEnded();
+    this.#releaseTickets();
+    this.call.endWork();
   }
 
-  #returnPermit(): void {
-    const { permit } = this;
-    if (!permit) return;
-    this.permit = undefined;
-    permit.release();
+  #releaseTickets(): void {
+    const first = this.#ticket;
+    const more = this.#moreTickets;
+    this.#ticket = undefined;
+    this.#moreTickets = undefined;
+    first?.released?.();
+    if (more) for (const ticket of more) ticket.released?.();
   }
 }

@@ -1,109 +1,137 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { RetrySettings } from '../config/resolved.js';
+import { INBOUND_CALL } from '../../http/profiles.js';
+import type { ResolvedPolicy } from '../config/resolved.js';
 import { asUpstream, originalOf } from '../errors/facts.js';
 import { mapError } from '../errors/mapping.js';
-import type { AttemptRecord, OpcodeError } from '../errors/opcode-error.js';
-import type { CallEvent } from '../events/events.js';
-import type { Verdict } from '../policies/circuit-breaker/breaker.js';
-import { fallBack } from '../policies/fallback/fallback.js';
-import { lastGoodKey, rememberResult } from '../policies/fallback/last-good.js';
-import { Hedger } from '../policies/hedge/hedger.js';
-import { claimKey } from '../policies/idempotency/claim-key.js';
-import { finalError } from '../policies/retry/decision.js';
-import { RetryLoop } from '../policies/retry/retry-loop.js';
-import { TotalTimeout } from '../policies/timeout/total-timeout.js';
-import { after, type Timer, timeline } from '../time/clock.js';
-import { cancelledError } from './abortion.js';
+import type { OpcodeError } from '../errors/opcode-error.js';
+import type { CallEvent, CallEventName, ResilienceEvents } from '../events/events.js';
+import { after, timeline } from '../time/clock.js';
+import { cancelledError } from './abort-scope.js';
 import { Attempt } from './attempt.js';
 import { unwatchSignal, watchSignal } from './caller-signal.js';
-import type { CallContext, CallHandle, CallOptions, CallReceiver, KeyClaim, Work } from './contract.js';
-import { recordFailure, withHistory } from './history.js';
-import { joinCallAround, skipEndedParents } from './nesting.js';
-import type { Parts } from './parts.js';
+import { attemptStorage } from './context.js';
+import type { CallContext, CallHandle, CallOptions, CallReceiver, Work } from './contract.js';
+import { finalError } from './give-up.js';
+import { History } from './history.js';
+import { attemptsAround, joinCallAround, nearestLiveAttempt, reportFailureOutward } from './nesting.js';
+import type { CallHooks, Deadline, FailureHooks } from './part.js';
+import { firstAnswer, type Parts } from './parts.js';
+import { type CallProfile, FUNCTION_CALL } from './profile.js';
+import { RepeatSafety } from './repeat-safety.js';
 import { reportFailure, reportSuccess } from './report.js';
-import type { WriteLog } from './writes.js';
+import type { Verdict } from './verdict.js';
 
-const RELEASED_OPTIONS: CallOptions<unknown> = { kind: 'function', target: '', idempotent: true };
+const RELEASED_OPTIONS: CallOptions<unknown> = { profile: FUNCTION_CALL, target: '', idempotent: true };
 const releasedWork = (): void => {};
 
-/** The state of one call, from its start to the one outcome that its receiver gets. */
+/** While it is `succeeding`, a hook is passing on the result of an attempt, and nothing else may end the call. */
+type State = 'running' | 'succeeding' | 'settled';
+
+/** One call, from its start to the one outcome that its receiver gets. It starts the first attempt, and no other. */
 export class Call implements CallHandle {
   readonly parts: Parts;
+  readonly profile: CallProfile;
+  /** The label for events, logs and metrics. */
   readonly target: string;
+  /** What its breaker, budget and limits are kept under. */
+  readonly stateKey: string;
+  readonly cacheKey: string | undefined;
+  readonly safety: RepeatSafety;
   readonly timeline = timeline();
   readonly startedAt = this.timeline.now();
-  /** What the user said, for this call or in the policy; `undefined` leaves it to the nature of the call. */
-  readonly declaredIdempotent: boolean | undefined;
-  readonly cacheKey: string | undefined;
-  work: Work<unknown>;
-  options: CallOptions<unknown>;
-  /** The attempt of another call that this one runs inside. */
-  parent: Attempt | undefined = undefined;
 
-  total: TotalTimeout | undefined = undefined;
-  timeoutsStopped = false;
-
-  attemptCount = 0;
-  history: readonly AttemptRecord[] | undefined = undefined;
-  innerHistory: readonly AttemptRecord[] | undefined = undefined;
-  /** Its own outcome is known, though a fallback may still be running. */
-  concluded = false;
-  /** Kept only where an attempt may have left work behind. */
-  concludedAt: number | undefined = undefined;
-  committed = false;
-  mayHaveRun = false;
-  /** A call inside it fell back, so its own result is not a good one to remember. */
-  degraded = false;
-  /** The operation may have gone through, and even an idempotent call must not simply try again. */
-  inDoubt = false;
-  writes: WriteLog | undefined = undefined;
-  /** For a write: tells the calls around it how it ended. */
-  endWrite: ((mayHaveRun: boolean) => void) | undefined = undefined;
-  /** An idempotency key that no work has used yet. */
-  unusedClaim: KeyClaim | undefined = undefined;
-
+  #state: State = 'running';
+  #work: Work<unknown>;
+  #options: CallOptions<unknown>;
   #receiver: CallReceiver<unknown> | undefined;
+  #parent: Attempt | undefined = undefined;
   // Timers and queues are shared between calls; this takes their callbacks back to the caller's async context.
   #scope: AsyncResource | undefined = undefined;
-  #running: Attempt | undefined = undefined;
+  #hooks: CallHooks[] | undefined = undefined;
+  #deadline: Deadline | undefined = undefined;
+  #timeoutsStopped = false;
+  #nextGate = 0;
+  #attemptCount = 0;
+  #latest: Attempt | undefined = undefined;
+  /** Attempts that were still running when a later one started, newest first. Only a hedged call has any. */
+  #overtaken: Attempt[] | undefined = undefined;
   #workInProgress = 0;
+  #history: History | undefined = undefined;
+  #settledAt: number | undefined = undefined;
+  #usedInnerFallback = false;
   #counted = true;
-  #retryLoop: RetryLoop | undefined = undefined;
-  #hedger: Hedger | undefined = undefined;
-  #timer: Timer | undefined = undefined;
 
   constructor(parts: Parts, work: Work<unknown>, options: CallOptions<unknown>, receiver: CallReceiver<unknown>) {
     this.parts = parts;
+    this.profile = options.profile ?? INBOUND_CALL;
     this.target = options.target;
-    this.work = work;
-    this.options = options;
+    this.stateKey = options.stateKey ?? options.target;
+    this.cacheKey = options.cacheKey;
+    this.safety = new RepeatSafety(parts.policy, options);
+    this.#work = work;
+    this.#options = options;
     this.#receiver = receiver;
-    this.declaredIdempotent = options.idempotentOverride ?? parts.policy.idempotent;
-    this.cacheKey = lastGoodKey(parts, options);
+  }
+
+  get policy(): ResolvedPolicy {
+    return this.parts.policy;
+  }
+
+  get options(): CallOptions<unknown> {
+    return this.#options;
   }
 
   get identity(): CallEvent {
     return { policy: this.parts.policy.name, target: this.target };
   }
 
+  /** The attempt of another call that this one runs inside. */
+  get parent(): Attempt | undefined {
+    return this.#parent;
+  }
+
+  /** Its own outcome is known, though a fallback may still be running. */
+  get settled(): boolean {
+    return this.#state === 'settled';
+  }
+
+  /** Kept only where an attempt may have left work behind. */
+  get settledAt(): number | undefined {
+    return this.#settledAt;
+  }
+
+  get attemptCount(): number {
+    return this.#attemptCount;
+  }
+
+  /** Of its latest attempt; 0 before the first. */
+  get attemptNumber(): number {
+    return this.#attemptCount + (this.#options.firstAttempt ?? 1) - 1;
+  }
+
+  get hasRunningAttempt(): boolean {
+    return this.#latest?.settled === false || this.#overtaken?.some((attempt) => !attempt.settled) === true;
+  }
+
+  get history(): History {
+    this.#history ??= new History();
+    return this.#history;
+  }
+
+  get hasFailedBefore(): boolean {
+    return this.#history !== undefined && this.#history.records.length > 0;
+  }
+
   get deadline(): number {
-    return this.total?.dueAt ?? Number.POSITIVE_INFINITY;
+    return this.#deadline?.dueAt ?? Number.POSITIVE_INFINITY;
   }
 
-  get retrySettings(): RetrySettings | undefined {
-    return this.#hedger ? this.parts.hedgedRetry : this.parts.policy.retry;
+  get deadlineBlamesTarget(): boolean {
+    return this.#deadline?.blamesTarget !== false;
   }
 
-  /** A write is neither hedged, nor cancelled from outside, nor repeated by the calls around it. */
-  get isWrite(): boolean {
-    const { idempotent, writeId } = this.options;
-    return !(this.declaredIdempotent ?? (idempotent && writeId === undefined));
-  }
-
-  get safeToRepeat(): boolean {
-    if (this.declaredIdempotent === true) return true;
-    if (this.inDoubt || (this.writes?.unproven ?? 0) > 0) return false;
-    return !this.mayHaveRun || (this.declaredIdempotent ?? this.options.idempotent);
+  get timeoutsStopped(): boolean {
+    return this.#timeoutsStopped;
   }
 
   /**
@@ -111,101 +139,121 @@ export class Call implements CallHandle {
    * ours under the work slows down every error that it throws, and pushes one of the user's out of the stack trace.
    */
   start(): Attempt | undefined {
-    const attempt = this.#begin();
+    const { signal, resume } = this.#options;
+    if (signal?.aborted) this.cancel(signal.reason);
+    else if (signal) watchSignal(signal, this);
+    if (this.profile.nests && this.#state === 'running') this.#parent = attemptStorage.getStore();
+    if (this.#parent) joinCallAround(this, this.#parent);
+    if (this.#state !== 'running') return undefined;
+    if (resume) {
+      this.#history = new History(resume.attempts);
+      this.#attemptCount = resume.attempts.at(-1)?.number ?? 0;
+    }
+    for (const part of this.parts.beginning) part.begin(this);
+    let attempt: Attempt | undefined;
+    if (resume?.waitMs) this.#proceedIn(resume.waitMs);
+    else if (this.#passGates()) attempt = this.nextAttempt(this.startedAt);
     // A call that was refused at once never comes back.
     if (this.#receiver) this.#scope = new AsyncResource('OpcodeResilience');
     return attempt;
   }
 
-  #begin(): Attempt | undefined {
-    const { options, parts } = this;
-    const { signal, keyed, resume } = options;
-    if (signal?.aborted) this.cancel(signal.reason);
-    else if (signal) watchSignal(signal, this);
-    if (options.kind !== 'inbound' && !this.concluded) joinCallAround(this);
-    if (this.concluded) return undefined;
-    this.total = TotalTimeout.start(this);
-    parts.budgets?.get(this.target).countCall(this.startedAt);
-    if (parts.policy.hedge && options.kind !== 'inbound' && !options.singleAttempt && !keyed && !this.isWrite) {
-      this.#hedger = new Hedger(this, parts.policy.hedge);
-    }
-    if (resume) {
-      this.history = resume.attempts;
-      this.attemptCount = resume.attempts.at(-1)?.number ?? 0;
-    }
-    if (keyed) void claimKey(this, keyed);
-    else if (resume && resume.waitMs > 0) this.wait(resume.waitMs, () => this.nextAttempt()?.runWork());
-    else return this.nextAttempt(this.startedAt);
-    return undefined;
+  /** Goes on from the gate that it waited at, after `queuedMs` that were no fault of the target. */
+  proceed(queuedMs = this.timeline.now() - this.startedAt): void {
+    this.#deadline?.addQueueing(queuedMs);
+    if (this.#state === 'running' && this.#passGates()) this.nextAttempt()?.runWork();
+  }
+
+  attach(hooks: CallHooks): void {
+    this.#hooks = [hooks, ...(this.#hooks ?? [])];
+  }
+
+  /** The first answer of the call's own hooks, or else of the parts. */
+  ask<Answer>(question: (hooks: FailureHooks) => Answer | false | undefined): Answer | undefined {
+    return firstAnswer(this.#hooks, question) ?? firstAnswer(this.parts.all, question);
+  }
+
+  setDeadline(deadline: Deadline): void {
+    this.#deadline = deadline;
   }
 
   /** Starts an attempt, and returns it if it passed every gate at once. */
   nextAttempt(now: number = this.timeline.now()): Attempt | undefined {
-    this.total?.fireIfDue(now);
-    if (this.concluded) return undefined;
-    const attempt = new Attempt(this, ++this.attemptCount, now);
-    attempt.sibling = this.#running;
-    this.#running = attempt;
-    this.#hedger?.attemptStarted();
+    this.#deadline?.fireIfDue(now);
+    if (this.#state !== 'running') return undefined;
+    if (this.#latest?.settled === false) this.#overtaken = this.#runningAttempts();
+    this.#attemptCount++;
+    const attempt = new Attempt(this, this.attemptNumber, now);
+    this.#latest = attempt;
+    if (this.#hooks) for (const hooks of this.#hooks) hooks.attemptStarted?.();
     return attempt.passGates() ? attempt : undefined;
   }
 
-  workStarted(): void {
-    this.#workInProgress++;
-    const claim = this.unusedClaim;
-    if (!claim) return;
-    this.unusedClaim = undefined;
-    this.options.keyed?.started(claim);
+  resumeAfterQueueing(queuedMs: number, now: number): void {
+    this.#deadline?.addQueueing(queuedMs);
+    this.#deadline?.fireIfDue(now);
   }
 
-  workEnded(): void {
+  beginWork(): Work<unknown> {
+    this.#workInProgress++;
+    if (this.#hooks) for (const hooks of this.#hooks) hooks.workStarted?.();
+    return this.#work;
+  }
+
+  endWork(): void {
     this.#workInProgress--;
     this.#releaseIfOver();
   }
 
   attemptSucceeded(result: unknown, now: number): void {
-    if (this.concluded) return;
-    if (this.cacheKey !== undefined && this.options.kind === 'function') rememberResult(this, result);
-    this.succeed(result, now);
+    if (this.#state !== 'running') return;
+    if (this.cacheKey !== undefined && this.profile.resultIsData) this.remember(result);
+    this.#state = 'succeeding';
+    if (!this.#hooks?.some((hooks) => hooks.attemptSucceeded?.(result))) this.succeed(result, now);
   }
 
   attemptFailed(attempt: Attempt, error: OpcodeError, now: number): void {
-    if (this.concluded) return;
-    this.#forget(attempt);
-    // A hedge that found no room was no attempt.
-    if (attempt.refused && this.#running && attempt.number === this.attemptCount) this.attemptCount--;
-    else recordFailure(attempt, error, now);
-    // A second run after one that may have gone through is what the key is there to prevent.
-    if (this.options.keyed && (attempt.timedOut || error.category === 'ambiguous')) this.inDoubt = true;
-    if (this.#running && this.#hedger?.outlasts(error)) return;
-    if (error.code === 'CIRCUIT_OPEN') return this.fail(finalError(this, error), now);
-    if (this.#running || !this.retrySettings) return this.fail(finalError(this, error));
-    this.#hedger?.stop();
-    this.#retryLoop ??= new RetryLoop(this);
-    this.#retryLoop.attemptFailed(attempt, error);
+    if (this.#state !== 'running') return;
+    // When a limit refuses a hedge, the attempts before it go on, and the hedge is neither counted nor recorded.
+    if (attempt.refused && attempt === this.#latest && this.hasRunningAttempt) this.#attemptCount--;
+    else if (!attempt.refused || error.code !== 'CIRCUIT_OPEN' || this.hasFailedBefore) {
+      this.history.add(attempt.number, error, now - attempt.startedAt);
+    }
+    this.safety.attemptFailed(error, attempt.timedOut);
+    if (this.ask((hooks) => hooks.attemptFailed?.(attempt, error))) return;
+    // A refusal by an open breaker must be cheap, and it takes no time.
+    this.fail(finalError(this, error), error.code === 'CIRCUIT_OPEN' ? now : undefined);
   }
 
-  succeed(result: unknown, now: number): void {
-    if (this.concluded) return;
-    this.#conclude(now);
+  succeed(result: unknown, now: number = this.timeline.now()): void {
+    if (this.#state === 'settled') return;
+    this.#settle(now);
+    if (this.#hooks) for (const hooks of this.#hooks) hooks.settled?.({ result });
     if (this.#counted) reportSuccess(this, now);
-    this.options.keyed?.concluded?.({ result });
     this.#takeReceiver()?.resolve(result);
   }
 
-  failWith(thrown: unknown): void {
-    this.fail(mapError(thrown));
+  /** Succeeds with what `produce` returns, or fails with what it throws. */
+  settleWith(produce: () => unknown): void {
+    try {
+      this.succeed(produce());
+    } catch (thrown) {
+      this.fail(mapError(thrown));
+    }
   }
 
   fail(failure: OpcodeError, now: number = this.timeline.now()): void {
-    if (this.concluded) return;
-    this.#conclude(now);
-    const error = withHistory(this, this.options.kind === 'outbound' ? asUpstream(failure) : failure);
+    if (this.#state !== 'running') return;
+    this.#settle(now);
+    const blamed = this.profile.blamesUpstream ? asUpstream(failure) : failure;
+    const error = this.#history?.addTo(blamed) ?? blamed;
+    if (this.#hooks) for (const hooks of this.#hooks) hooks.settled?.({ error });
     if (this.#counted) reportFailure(this, error, now);
-    this.options.keyed?.concluded?.({ error });
-    const fallback = this.#receiver && fallBack(this, error);
-    if (!fallback) return this.#reject(error);
-    fallback.then(
+    reportFailureOutward(this, error);
+    const recovery = firstAnswer(this.parts.all, (part) => part.recover?.(this, error));
+    if (!recovery) return this.#reject(error);
+    for (const { call } of attemptsAround(this)) call.#usedInnerFallback = true;
+    recovery.then(
       (result) => this.#takeReceiver()?.resolve(result),
       (withBoth: OpcodeError) => this.#reject(withBoth),
     );
@@ -214,96 +262,115 @@ export class Call implements CallHandle {
   cancel(reason?: unknown, inherited = false): void {
     if (!this.#receiver) return;
     const error = cancelledError(reason, inherited);
-    this.inScope(() => (this.concluded ? this.#reject(error) : this.interrupt(error, 'neutral')));
+    this.inScope(() => (this.settled ? this.#reject(error) : this.abort(error, 'neutral')));
   }
 
   /** Ends the call from outside, whatever it is doing. */
-  interrupt(error: OpcodeError, verdict: Verdict): void {
-    for (let attempt = this.#running; attempt; attempt = attempt.sibling) {
-      if (!attempt.settled) recordFailure(attempt, error, attempt.abandon(error, verdict));
+  abort(error: OpcodeError, verdict: Verdict): void {
+    if (this.#state !== 'running') return;
+    const now = this.timeline.now();
+    for (const attempt of this.#runningAttempts()) {
+      // The abort listeners of the attempt before it may have ended the call.
+      if (attempt.settled) continue;
+      attempt.abort(error, verdict, now);
+      this.history.add(attempt.number, error, now - attempt.startedAt);
     }
     this.fail(finalError(this, error));
   }
 
+  commit(): void {
+    if (this.settled) return;
+    this.safety.commit();
+    this.#stopTimers();
+  }
+
   stopTimeouts(): void {
     this.#counted = false;
-    this.liftTimeouts();
+    this.#stopTimers();
   }
 
-  liftTimeouts(): void {
-    this.timeoutsStopped = true;
-    this.total?.stop();
-    this.total = undefined;
-    for (let attempt = this.#running; attempt; attempt = attempt.sibling) this.timeline.remove(attempt);
+  remember(snapshot: unknown): void {
+    // A result that was made from a fallback is not a good one.
+    if (this.cacheKey === undefined || this.#usedInnerFallback) return;
+    for (const part of this.parts.all) part.remember?.(this, snapshot);
   }
 
-  /** Calls back in the caller's context, unless the call concludes first. A call waits for one thing at a time. */
-  wait(delayMs: number, callback: () => void): void {
-    this.#timer = after(delayMs, () => this.inScope(callback));
+  emit<Name extends CallEventName>(name: Name, details: Omit<ResilienceEvents[Name], keyof CallEvent>): void {
+    const { policy, events } = this.parts;
+    events.emit(name, { policy: policy.name, target: this.target, ...details } as ResilienceEvents[Name]);
   }
 
-  stopWaiting(): void {
-    this.#timer?.cancel();
-  }
-
+  /** Runs a callback in the caller's async context, unless the call is over. */
   inScope(callback: () => void): void {
     if (this.#scope) this.#scope.runInAsyncScope(callback);
     else if (this.#receiver) callback();
   }
 
   handlerContext(): CallContext {
-    const { request, args, instance } = this.options;
+    const { request, args, instance } = this.#options;
     return { ...this.identity, ...(request !== undefined && { request }), ...(args && { args, instance }) };
   }
 
-  #forget(attempt: Attempt): void {
-    if (this.#running === attempt) this.#running = attempt.sibling;
-    for (let other = this.#running; other; other = other.sibling) {
-      if (other.sibling === attempt) other.sibling = attempt.sibling;
-    }
+  #proceedIn(delayMs: number): void {
+    const timer = after(delayMs, () => this.inScope(() => this.proceed(0)));
+    this.attach({ settled: () => timer.cancel() });
   }
 
-  #conclude(now: number): void {
-    this.concluded = true;
-    if (this.history || this.#hedger) this.concludedAt = now;
-    this.total?.stop();
-    this.#timer?.cancel();
-    if (this.writes) this.parts.writingTargets.add(this);
-    this.#retryLoop?.end();
-    this.#hedger?.stop();
-    void this.unusedClaim?.release();
-    for (let attempt = this.#running; attempt; attempt = attempt.sibling) {
-      if (!attempt.settled)
-        attempt.abandon(cancelledError(undefined, false, 'Another attempt has ended the call'), 'neutral');
+  #passGates(): boolean {
+    const { callGates } = this.parts;
+    while (this.#nextGate < callGates.length) {
+      if (!callGates[this.#nextGate++]?.enter(this)) return false;
     }
-    this.#running = undefined;
-    this.endWrite?.(this.mayHaveRun);
+    return true;
+  }
+
+  #runningAttempts(): Attempt[] {
+    return [this.#latest, ...(this.#overtaken ?? [])].filter(
+      (attempt): attempt is Attempt => attempt?.settled === false,
+    );
+  }
+
+  #stopTimers(): void {
+    this.#timeoutsStopped = true;
+    this.#deadline?.stop();
+    this.#deadline = undefined;
+    for (const attempt of this.#runningAttempts()) this.timeline.remove(attempt);
+  }
+
+  #settle(now: number): void {
+    this.#state = 'settled';
+    if (this.#history || this.#attemptCount > 1) this.#settledAt = now;
+    this.#deadline?.stop();
+    if (this.hasRunningAttempt) {
+      const reason = cancelledError(undefined, false, 'Another attempt has ended the call');
+      for (const attempt of this.#runningAttempts()) attempt.abort(reason, 'neutral', now);
+    }
+    this.#latest = undefined;
+    this.#overtaken = undefined;
   }
 
   #reject(error: OpcodeError): void {
-    const thrown = (this.options.mapErrors ?? this.parts.policy.mapErrors) ? error : originalOf(error);
-    if (this.parent?.working) this.parent.innerCallFailed(error, this.attemptCount);
+    const thrown = (this.#options.mapErrors ?? this.policy.mapErrors) ? error : originalOf(error);
     this.#takeReceiver()?.reject(thrown, error);
   }
 
   #takeReceiver(): CallReceiver<unknown> | undefined {
     const receiver = this.#receiver;
-    const { signal } = this.options;
+    const { signal } = this.#options;
     this.#receiver = undefined;
     if (signal) unwatchSignal(signal, this);
-    if (this.parent && !this.parent.settled) this.parent.abortion.disown(this);
+    if (this.#parent && !this.#parent.settled) this.#parent.abortScope.removeCall(this);
     this.#releaseIfOver();
     return receiver;
   }
 
-  /** A pooled socket keeps the async context that it was opened in, and through it this call, but nothing more. */
+  /** A pooled socket keeps the async context that it was opened in, and so this call. It must not keep the request. */
   #releaseIfOver(): void {
     if (this.#receiver || this.#workInProgress > 0) return;
-    this.work = releasedWork;
-    this.options = RELEASED_OPTIONS;
-    skipEndedParents(this);
+    this.#work = releasedWork;
+    this.#options = RELEASED_OPTIONS;
+    this.#parent = nearestLiveAttempt(this.#parent);
     this.#scope = undefined;
-    this.#retryLoop = undefined;
-    this.#timer = undefined;
+    this.#hooks = undefined;
   }
 }

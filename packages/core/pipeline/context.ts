@@ -4,7 +4,7 @@ import type { Attempt } from './attempt.js';
 import type { AttemptContext } from './contract.js';
 
 // The number changes whenever another version's Attempt could no longer serve as a parent.
-export const attemptStorage = processWide('attempt-storage.1', () => new AsyncLocalStorage<Attempt | undefined>());
+export const attemptStorage = processWide('attempt-storage.2', () => new AsyncLocalStorage<Attempt | undefined>());
 
 /**
  * The attempt that the calling code runs in, if any. It is how a decorated method reaches its signal.
@@ -14,7 +14,8 @@ export const attemptStorage = processWide('attempt-storage.1', () => new AsyncLo
  */
 export function currentAttempt(): AttemptContext | undefined {
   const attempt = attemptStorage.getStore();
-  return attempt?.isCurrent ? attempt.context : undefined;
+  // Background work that has outlived its attempt's success is inside no call.
+  return attempt && (attempt.working || !attempt.succeeded) ? attempt.context : undefined;
 }
 
 /** Runs `work` as if no call were around it, so that it inherits neither cancellation nor a deadline. */
@@ -33,7 +34,7 @@ export class UserContext implements AttemptContext {
   }
 
   get signal(): AbortSignal {
-    return this.#source.abortion.signal;
+    return this.#source.abortScope.signal;
   }
 
   get heartbeat(): () => void {

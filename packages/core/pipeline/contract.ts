@@ -1,6 +1,7 @@
 import type { ResolvedPolicy } from '../config/resolved.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
-import type { FallbackSource } from '../events/events.js';
+import type { CallProfile } from './profile.js';
+import type { CallNature, RepeatSafety } from './repeat-safety.js';
 
 /**
  * What protected work is given, and what `currentAttempt()` returns.
@@ -40,7 +41,10 @@ export interface AttemptHandle {
   onAbort(listener: (reason: OpcodeError) => void): void;
   /** The time until the first limit of this attempt, its call or a running call around it; Infinity without one. */
   timeLeftMs(): number;
-  /** Says, before it fails, that its request provably did not run, so that even a write may be repeated. */
+  /**
+   * Says, before it fails, that its work provably had no effect, so that even a write may be repeated. Only a
+   * transport that saw the whole attempt, or the user, can know this; an error's code is no proof.
+   */
   markNotRun(): void;
   /** Says that its effects are visible, such as a response that has begun: no timeout, retry or fallback follows. */
   commit(): void;
@@ -51,6 +55,10 @@ export interface AttemptHandle {
 }
 
 export type Work<Result> = (attempt: AttemptHandle) => Result | PromiseLike<Result>;
+
+export type Outcome<Result> = { readonly result: Result } | { readonly error: OpcodeError };
+
+export type FallbackSource = 'value' | 'handler' | 'last_good';
 
 export interface FallbackResult {
   readonly source: FallbackSource;
@@ -81,7 +89,7 @@ export interface KeyedCall<Result> {
    */
   started(claim: KeyClaim): void;
   /** Hears the call's own outcome, before any fallback. */
-  concluded?(outcome: { readonly result: Result } | { readonly error: OpcodeError }): void;
+  settled?(outcome: Outcome<Result>): void;
 }
 
 export interface KeyIdentity {
@@ -89,25 +97,22 @@ export interface KeyIdentity {
   readonly key: string;
   /** A repeat with another one is IDEMPOTENCY_KEY_REUSED. */
   readonly fingerprint?: string;
+  /** What format 1 made of the same request, where that differs. A record that holds it matches too. */
+  readonly formerFingerprint?: string;
+  /** The caller that `idempotency.scope` named. A full memory store still serves callers who hold little of it. */
+  readonly scope?: string;
   /** A repeat with other credentials is IDEMPOTENCY_CALLER_MISMATCH. Only their digest is stored. */
   readonly caller?: string;
 }
 
-export interface CallOptions<Result> {
-  /**
-   * An inbound call is never hedged, has no call around it, and is retried only after its work threw. A function's
-   * result is remembered for `last_good` by itself; the HTTP kinds call `remember`.
-   */
-  readonly kind: 'function' | 'inbound' | 'outbound';
+export interface CallOptions<Result> extends CallNature {
+  /** Without it, the call is an inbound request. */
+  readonly profile?: CallProfile;
+  /** The label for events, logs and metrics. It must hold no secret. */
   readonly target: string;
-  /** What the call is by nature; the policy's `retry.idempotent` overrides it. */
-  readonly idempotent: boolean;
-  /** The user's word for this one call, which overrides the policy. */
-  readonly idempotentOverride?: boolean;
-  /**
-   * Names a write, such as by method and URL; two attempts of a call around it never both send the same one. Set it
-   * also for a request that only a generated key makes idempotent, since a repeat from outside would get a new key.
-   */
+  /** From `stateKeyOf`, where calls with one label must not share a breaker, a budget or a limit. */
+  readonly stateKey?: string;
+  /** Names its write, such as by method and URL; two attempts of a call around it never both send the same one. */
   readonly writeId?: string;
   /** No retry or hedge: `not_replayable` reports why, as for a streamed body, and `silent` does not. */
   readonly singleAttempt?: 'not_replayable' | 'silent';
@@ -116,6 +121,8 @@ export interface CallOptions<Result> {
   readonly deadlineMs?: number;
   /** A timeout answers the caller, but aborts neither the work's signal nor the calls inside it. */
   readonly shielded?: boolean;
+  /** Read when a timeout is due. If true, the call is cancelled instead: nobody is waiting, so nothing has failed. */
+  readonly callerLeft?: boolean;
   /** Its work starts no other call, so it needs no async context of its own. */
   readonly leaf?: boolean;
   /** Overrides the policy's `map_errors`. */
@@ -135,6 +142,10 @@ export interface CallOptions<Result> {
   readonly fromCheck?: (result: unknown) => Result;
   /** Goes on from attempts that an earlier process made: the next has number `attempts.length + 1`. */
   readonly resume?: { readonly attempts: OpcodeError['attempts']; readonly waitMs: number };
+  /** Where someone else does the retrying, the number of this call's attempt. */
+  readonly firstAttempt?: number;
+  /** Hears the work's `heartbeat()`. */
+  readonly onHeartbeat?: () => void;
   /** Awaited before each backoff wait, which it does not lengthen, so that a workflow can store its progress. */
   readonly beforeWait?: (attempts: OpcodeError['attempts'], delayMs: number) => PromiseLike<void> | void;
 }
@@ -147,6 +158,8 @@ export interface CallReceiver<Result> {
 }
 
 export interface CallHandle {
+  /** It stays right after the call has settled, for a plugin that leaves the repeating to someone else. */
+  readonly safety: RepeatSafety;
   /** Ends the call with CANCELLED, as the caller's signal would. */
   cancel(reason?: unknown, inherited?: boolean): void;
   /** Lifts every timeout of the call and leaves it out of the metrics, for when a closer policy takes over. */
@@ -156,11 +169,11 @@ export interface CallHandle {
 /** One policy, composed. It never changes; a reload makes a new one. */
 export interface Pipeline {
   readonly policy: ResolvedPolicy;
+  /** Whether its calls may be shown to a handler, and so need their `request`. */
+  readonly usesHandlers: boolean;
   run<Result>(work: Work<Result>, options: CallOptions<Result>): Promise<Result>;
   /** As `run`, without a promise. */
   start<Result>(work: Work<Result>, options: CallOptions<Result>, receiver: CallReceiver<Result>): CallHandle;
-  /** As `run`, for a function with an idempotency key: its outcome is stored and replayed within `scope`. */
-  runKeyed<Result>(work: Work<Result>, options: CallOptions<Result>, key: string, scope?: string): Promise<Result>;
 }
 
 /** Follows reloads: read `pipeline` once for each call. */

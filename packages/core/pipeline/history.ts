@@ -1,12 +1,11 @@
 import { amendError, isOurs } from '../errors/facts.js';
-import type { OpcodeError } from '../errors/opcode-error.js';
+import type { AttemptRecord, OpcodeError } from '../errors/opcode-error.js';
 import { redact } from '../errors/redact.js';
 import { wallNow } from '../time/clock.js';
-import type { Attempt } from './attempt.js';
-import type { Call } from './call.js';
 
 /** A longer history keeps its first attempt and its latest ones. */
 const MAX_RECORDS = 100;
+const NO_RECORDS: readonly AttemptRecord[] = Object.freeze([]);
 
 let lastMs = Number.NaN;
 let lastTimestamp = '';
@@ -20,22 +19,39 @@ function timestampOf(wallMs: number): string {
   return lastTimestamp;
 }
 
-export function recordFailure(attempt: Attempt, error: OpcodeError, now: number): void {
-  const { call, number } = attempt;
-  const { history = [] } = call;
-  // A call that an open breaker refused has no attempt to tell of.
-  if (attempt.refused && history.length === 0 && error.code === 'CIRCUIT_OPEN') return;
-  const durationMs = Math.round(now - attempt.startedAt);
-  const timestamp = timestampOf(wallNow() - durationMs);
-  const record = { number, timestamp, code: error.code, message: redact(error.message), durationMs };
-  call.history = [...(history.length < MAX_RECORDS ? history : history.toSpliced(1, 1)), record];
-}
+/** The failed attempts of one call. */
+export class History {
+  #records: readonly AttemptRecord[];
+  #inner: readonly AttemptRecord[] | undefined;
 
-/** After a single attempt, the history of a policy inside this one says more than ours. */
-export function withHistory({ history, innerHistory }: Call, error: OpcodeError): OpcodeError {
-  if (!history || error.attempts === history) return error;
-  if (error.attempts.length > 0 && (isOurs(error) || error.attempts === innerHistory)) {
-    return history.length > 1 ? amendError(error, { attempts: history }) : error;
+  constructor(earlier: readonly AttemptRecord[] = NO_RECORDS) {
+    this.#records = earlier;
   }
-  return Reflect.set(error, 'attempts', history) ? error : amendError(error, { attempts: history });
+
+  get records(): readonly AttemptRecord[] {
+    return this.#records;
+  }
+
+  add(number: number, error: OpcodeError, elapsedMs: number): void {
+    const records = this.#records;
+    const durationMs = Math.round(elapsedMs);
+    const timestamp = timestampOf(wallNow() - durationMs);
+    const record = { number, timestamp, code: error.code, message: redact(error.message), durationMs };
+    this.#records = [...(records.length < MAX_RECORDS ? records : records.toSpliced(1, 1)), record];
+  }
+
+  /** Notes the history of a call that failed inside this one, so as to know it again on the user's own error. */
+  setInner(records: readonly AttemptRecord[]): void {
+    this.#inner = records;
+  }
+
+  /** The error with this history. After a single attempt, the history of a policy inside this one says more. */
+  addTo(error: OpcodeError): OpcodeError {
+    const attempts = this.#records;
+    if (attempts.length === 0 || error.attempts === attempts) return error;
+    if (error.attempts.length > 0 && (isOurs(error) || error.attempts === this.#inner)) {
+      return attempts.length > 1 ? amendError(error, { attempts }) : error;
+    }
+    return Reflect.set(error, 'attempts', attempts) ? error : amendError(error, { attempts });
+  }
 }

@@ -1,25 +1,92 @@
+import { createError, type ErrorFacts, factsOf } from '../errors/facts.js';
+import type { OpcodeError } from '../errors/opcode-error.js';
+import type { Attempt } from './attempt.js';
 import type { Call } from './call.js';
-import { attemptStorage } from './context.js';
-import { announceWrite } from './writes.js';
+import type { Write } from './write-log.js';
+
+// What a call tells the calls around it.
+
+/** A connection or a consumer can carry a failed attempt's async context for ever; by now its writes are its own. */
+const STRAGGLER_WINDOW_MS = 60_000;
+
+/** The attempts that a call runs inside, innermost first. */
+export function attemptsAround(call: Call): Attempt[] {
+  const around: Attempt[] = [];
+  for (let attempt = call.parent; attempt; attempt = attempt.call.parent) around.push(attempt);
+  return around;
+}
 
 /** Ties a call to the attempt that it runs inside: a write makes itself known, and any other inherits cancellation. */
-export function joinCallAround(call: Call): void {
-  const parent = attemptStorage.getStore();
-  if (!parent) return;
-  call.parent = parent;
-  if (call.isWrite) {
-    const announced = announceWrite(call);
-    if (typeof announced === 'function') call.endWrite = announced;
-    else call.fail(announced);
-  } else if (!parent.settled && call.parts.policy.propagateContext && !call.options.keyed) {
-    parent.abortion.adopt(call);
+export function joinCallAround(call: Call, parent: Attempt): void {
+  const { safety, options, policy } = call;
+  if (safety.isWrite || (options.sentKey && safety.declared === undefined)) announceWrite(call);
+  if (call.settled || parent.settled) return;
+  if (safety.allowsOverlap && policy.propagateContext) parent.abortScope.addCall(call);
+}
+
+/** An attempt that timed out may run on beside its successor; whichever comes second with the same write is refused. */
+function announceWrite(call: Call): void {
+  const { safety, options, policy, target } = call;
+  const write: Write = {
+    id: options.writeId ?? `${policy.name} ${target}`,
+    key: safety.isWrite ? undefined : options.sentKey?.value,
+  };
+  const around = attemptsAround(call).filter((attempt) => mayCollide(attempt, call.startedAt));
+  if (around.some((attempt) => attempt.call.safety.refusesWrite(write, attempt.number))) {
+    call.fail(duplicateError(target, write));
+    return;
   }
+  const ends = around.map((attempt) => attempt.call.safety.writeBegan(write, attempt.number));
+  for (const { call: outer } of around) {
+    if (outer.safety.beganWrite) for (const part of outer.parts.all) part.innerWriteBegan?.(outer);
+  }
+  call.attach({
+    settled() {
+      for (const end of ends) end?.(safety.mayHaveRun);
+    },
+  });
+}
+
+/** Whether what an attempt's code does now can still collide with another attempt of its call. */
+function mayCollide(attempt: Attempt, now: number): boolean {
+  if (attempt.succeeded) return false;
+  const { settled, settledAt } = attempt.call;
+  return attempt.working || !settled || (settledAt !== undefined && now - settledAt < STRAGGLER_WINDOW_MS);
+}
+
+function duplicateError(target: string, { key }: Write): OpcodeError {
+  const advice =
+    key === undefined
+      ? '. Set retry.idempotent: true on the outer policy if a repeat is safe.'
+      : ', under another Idempotency-Key. Make the key outside the retried code, so that each attempt sends the same one.';
+  const message = `Another attempt of the call around it has already sent this write to ${target}${advice}`;
+  return createError('NON_RETRYABLE', message, {}, { rejection: true });
+}
+
+/** Tells the calls around it that a call has failed, whether or not a fallback or their own code will hide that. */
+export function reportFailureOutward(call: Call, error: OpcodeError): void {
+  if (!call.parent?.working) return;
+  call.parent.call.history.setInner(error.attempts);
+  const stop = stopOf(error, call.attemptCount);
+  if (!stop) return;
+  for (const attempt of attemptsAround(call)) {
+    if (!attempt.working) return;
+    attempt.call.safety.innerCallStopped(attempt.number, stop);
+  }
+}
+
+function stopOf(error: OpcodeError, attempts: number): ErrorFacts | undefined {
+  const facts = factsOf(error);
+  if (facts.stopped) return facts;
+  return facts.inherited && attempts > 1 ? { stopped: 'already_retried' } : undefined;
 }
 
 /**
  * Work that a call leaves behind may still write inside a call further out, so the link stays. Calls that are over are
  * skipped, or a loop in which each call starts the next would keep them all.
  */
-export function skipEndedParents(call: Call): void {
-  while (call.parent?.call.concluded && !call.parent.working) call.parent = call.parent.call.parent;
+export function nearestLiveAttempt(attempt: Attempt | undefined): Attempt | undefined {
+  let nearest = attempt;
+  while (nearest?.call.settled && !nearest.working) nearest = nearest.call.parent;
+  return nearest;
 }

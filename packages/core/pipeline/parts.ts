@@ -1,40 +1,44 @@
-import type { ResolvedPolicy, RetrySettings, StateScope } from '../config/resolved.js';
+import type { ResolvedPolicy } from '../config/resolved.js';
 import type { EventBus } from '../events/event-bus.js';
-import type { HandlerRegistry } from '../handlers.js';
 import type { PolicyRecorder } from '../metrics/recorder.js';
-import type { BreakerGate } from '../policies/circuit-breaker/breaker-gate.js';
-import type { LastGoodCache } from '../policies/fallback/last-good.js';
-import type { Ledger } from '../policies/idempotency/ledger.js';
-import type { RetryBudget } from '../policies/retry/budget.js';
-import type { StateGroup } from '../state/state-table.js';
 import type { Attempt } from './attempt.js';
 import type { Call } from './call.js';
-import type { WritingTargets } from './writes.js';
+import type { Gate, Part } from './part.js';
 
-/** Something that an attempt must pass before it runs. */
-export interface Gate {
-  /** True lets it pass at once. Otherwise the gate has refused it, or will call its `proceed` or `refuse` later. */
-  enter(attempt: Attempt): boolean;
-}
+type PartWith<Hook extends keyof Part> = Part & Required<Pick<Part, Hook>>;
 
-/** What one policy's calls run through. A section that the policy lacks has no part. */
-export interface Parts {
+/** What one policy's calls run through. The hooks that a success meets are sorted out once, so that it skips none. */
+export class Parts {
   readonly policy: ResolvedPolicy;
   readonly events: EventBus;
-  readonly handlers: HandlerRegistry;
-  readonly ledger: Ledger;
-  readonly writingTargets: WritingTargets;
-  /** In order: rate limit, bulkhead, circuit breaker. */
-  readonly gates: readonly Gate[];
-  readonly breakers: BreakerGate | undefined;
-  readonly budgets: StateGroup<RetryBudget> | undefined;
-  readonly hedgedRetry: RetrySettings | undefined;
-  readonly lastGood: LastGoodCache | undefined;
   readonly metrics: PolicyRecorder | undefined;
-  /** Whether metrics or a breaker's window need the time of a success. */
+  /** Outermost first. */
+  readonly all: readonly Part[];
+  readonly beginning: readonly PartWith<'begin'>[];
+  readonly callGates: readonly Gate<Call>[];
+  readonly gates: readonly Gate<Attempt>[];
   readonly measuresSuccess: boolean;
+
+  constructor(policy: ResolvedPolicy, parts: readonly Part[], events: EventBus, metrics: PolicyRecorder | undefined) {
+    this.policy = policy;
+    this.events = events;
+    this.metrics = metrics;
+    this.all = parts;
+    this.beginning = parts.filter((part): part is PartWith<'begin'> => part.begin !== undefined);
+    this.callGates = parts.flatMap((part) => part.callGate ?? []);
+    this.gates = parts.flatMap((part) => part.gate ?? []);
+    this.measuresSuccess = metrics !== undefined || parts.some((part) => part.measuresSuccess);
+  }
 }
 
-export function stateKey(scope: StateScope, call: Call): string {
-  return scope === 'policy' ? '*' : call.target;
+/** The first answer that one of the hooks gives. */
+export function firstAnswer<Hooks, Answer>(
+  all: readonly Hooks[] | undefined,
+  ask: (hooks: Hooks) => Answer | false | undefined,
+): Answer | undefined {
+  for (const hooks of all ?? []) {
+    const answer = ask(hooks);
+    if (answer) return answer;
+  }
+  return undefined;
 }

@@ -42,6 +42,16 @@ describe("the caller's abort", () => {
     });
   });
 
+  it('just after a retry has succeeded does not drop its result', async () => {
+    const controller = new AbortController();
+    const work = ({ attempt }) => {
+      if (attempt === 1) throw new Error('down');
+      queueMicrotask(() => controller.abort());
+      return 'ok';
+    };
+    expect((await scenario({ retry: {} }).run(work, { signal: controller.signal })).value).toBe('ok');
+  });
+
   it('costs one listener for any number of calls', async () => {
     const { signal } = new AbortController();
     const { start } = scenario({});
@@ -113,6 +123,22 @@ it('does not repeat an inner call that has retried and then met an error that it
   const work = vi.fn(({ attempt }) => (attempt === 1 ? failing()() : hang()));
   expect((await run(() => inside(work))).error.details.stopped).toMatch(/^already_retried/);
   expect(work).toHaveBeenCalledTimes(2);
+});
+
+it.each([
+  ['falls back', { retry: {}, fallback: { value: 'placeholder' } }, {}, 3],
+  ['is caught by a policy in between', { retry: {} }, {}, 3],
+  ['is answered by the fallback of a policy in between', { retry: {} }, { fallback: { value: 'placeholder' } }, 3],
+  ['has no retries and falls back', { fallback: { value: 'placeholder' } }, {}, 3],
+])('does not multiply the attempts of an inner call that fails and %s', async (_, inner, between, times) => {
+  const { run, resilience } = scenario({ retry: {} }, { policies: { inner, between } });
+  const work = vi.fn(failing());
+  const inside = () => resilience.policy('inner').execute(work);
+  await run(async () => {
+    await resilience.policy('between').execute(() => (between.fallback ? inside() : inside().catch(() => {})));
+    throw new Error('later');
+  });
+  expect(work).toHaveBeenCalledTimes(times);
 });
 
 it("starts a lazy thenable inside the attempt's context", async () => {

@@ -1,5 +1,4 @@
 import type { ResolvedPolicy } from '../config/resolved.js';
-import { KeyedFunction } from '../policies/idempotency/keyed-function.js';
 import { Call } from './call.js';
 import type { CallHandle, CallOptions, CallReceiver, Pipeline, Work } from './contract.js';
 import type { Parts } from './parts.js';
@@ -8,9 +7,11 @@ const RESOLVED = Promise.resolve();
 
 export class ComposedPipeline implements Pipeline {
   readonly policy: ResolvedPolicy;
+  readonly usesHandlers: boolean;
   readonly #parts: Parts;
 
-  constructor(parts: Parts) {
+  constructor(parts: Parts, usesHandlers: boolean) {
+    this.usesHandlers = usesHandlers;
     this.policy = parts.policy;
     this.#parts = parts;
   }
@@ -26,15 +27,6 @@ export class ComposedPipeline implements Pipeline {
     const call = new Call(this.#parts, work, options as CallOptions<unknown>, receiver);
     call.start()?.runWork();
     return call;
-  }
-
-  runKeyed<Result>(
-    work: Work<Result>,
-    options: CallOptions<Result>,
-    key: string,
-    scope = options.target,
-  ): Promise<Result> {
-    return new KeyedFunction<Result>(this, key, scope).run(work, options);
   }
 }
 

@@ -1,116 +1,66 @@
 import type { ResolvedPolicy } from '../config/resolved.js';
 import type { EventBus } from '../events/event-bus.js';
-import type { Parts } from '../pipeline/parts.js';
-import { WritingTargets } from '../pipeline/writes.js';
-import { Bulkhead, BulkheadGate } from '../policies/bulkhead/bulkhead.js';
-import { Breaker } from '../policies/circuit-breaker/breaker.js';
-import { BreakerGate } from '../policies/circuit-breaker/breaker-gate.js';
-import { Fleet } from '../policies/circuit-breaker/fleet.js';
-import type { BreakerControl } from '../policies/circuit-breaker/status.js';
-import { LastGoodCache } from '../policies/fallback/last-good.js';
-import { Ledger } from '../policies/idempotency/ledger.js';
-import { RateLimiter } from '../policies/rate-limit/rate-limiter.js';
-import { RetryBudget } from '../policies/retry/budget.js';
 import type { SharedStore } from '../store/store.js';
-import { StateTable } from './state-table.js';
 
-type StatefulParts = Pick<Parts, 'ledger' | 'writingTargets' | 'gates' | 'breakers' | 'budgets' | 'lastGood'>;
-type StatefulSection = 'circuitBreaker' | 'budget' | 'bulkhead' | 'rateLimit';
-
-const STATEFUL_SECTIONS: readonly StatefulSection[] = ['circuitBreaker', 'budget', 'bulkhead', 'rateLimit'];
-
-/** Equal settings under one name share their state, also across a reload. A bulkhead keeps it even when resized. */
-function stateId(policy: ResolvedPolicy, section: StatefulSection): string {
-  return JSON.stringify([section, policy.name, section === 'bulkhead' ? policy.bulkhead?.scope : policy[section]]);
+/**
+ * A policy beside the one of its name in the config. A decorator or a workflow step keeps the name of the policy that
+ * it starts from, so only the difference tells which of its sections it declared itself.
+ */
+export interface Declaration {
+  readonly policy: ResolvedPolicy;
+  readonly configured: ResolvedPolicy | undefined;
 }
 
-/** What calls share: breakers, budgets, bulkheads, rate limits, idempotency records and last good results. */
+/** All the policies in use on each side of a reload. */
+export interface Reload {
+  readonly before: readonly Declaration[];
+  readonly after: readonly Declaration[];
+}
+
+export interface Services {
+  readonly events: EventBus;
+  readonly store: SharedStore | undefined;
+}
+
+/** One kind of state that calls share, such as all the breakers of an instance. */
+export interface Shared {
+  reloaded?(reload: Reload): void;
+  /** Frees memory and timers. Calls in flight go on, so state that they depend on has none. */
+  close?(): void;
+}
+
+export type SharedKind<Kind> = new (services: Services) => Kind;
+
+/** Everything that the calls of one instance share. Each kind is made when a policy first asks for it. */
 export class SharedState {
-  readonly #events: EventBus;
-  readonly #store: SharedStore | undefined;
-  readonly #ledger: Ledger;
-  readonly #breakers = new StateTable<Breaker>();
-  readonly #budgets = new StateTable<RetryBudget>();
-  readonly #bulkheads = new StateTable<Bulkhead>();
-  readonly #rateLimiters = new Map<string, RateLimiter>();
-  readonly #writingTargets = new WritingTargets();
-  #fleet: Fleet | undefined;
-  #lastGood: LastGoodCache | undefined;
+  readonly services: Services;
+  readonly #kinds = new Map<SharedKind<object>, Shared>();
 
-  constructor(events: EventBus, store: SharedStore | undefined) {
-    this.#events = events;
-    this.#store = store;
-    this.#ledger = new Ledger(store?.idempotency);
+  constructor(services: Services) {
+    this.services = services;
   }
 
-  partsFor(policy: ResolvedPolicy): StatefulParts {
-    const { budget, bulkhead, fallback } = policy;
-    const breakers = this.#breakerGate(policy);
-    const bulkheads = bulkhead && this.#bulkheads.group(stateId(policy, 'bulkhead'), () => new Bulkhead());
-    const gates = [this.#rateLimiter(policy), bulkheads && new BulkheadGate(bulkhead, bulkheads), breakers];
-    if (fallback?.lastGoodMs !== undefined) this.#lastGood ??= new LastGoodCache();
-    return {
-      ledger: this.#ledger,
-      writingTargets: this.#writingTargets,
-      gates: gates.filter((gate) => gate !== undefined),
-      breakers,
-      budgets: budget && this.#budgets.group(stateId(policy, 'budget'), () => new RetryBudget(budget)),
-      lastGood: fallback?.lastGoodMs === undefined ? undefined : this.#lastGood,
-    };
+  get<Kind extends object>(kind: SharedKind<Kind>): Kind {
+    const shared = this.#kinds.get(kind) ?? new kind(this.services);
+    this.#kinds.set(kind, shared);
+    return shared as Kind;
   }
 
-  breakers(): BreakerControl[] {
-    return this.#breakers.states().map((breaker) => breaker.control());
-  }
-
-  /** Drops the state that only the policies from before a reload used. */
-  retire(before: readonly ResolvedPolicy[], after: readonly ResolvedPolicy[]): void {
-    const idsOf = (policies: readonly ResolvedPolicy[]): string[] =>
-      policies.flatMap((policy) => STATEFUL_SECTIONS.map((section) => stateId(policy, section)));
-    const kept = new Set(idsOf(after));
-    const retired = idsOf(before).filter((id) => !kept.has(id));
-    const forced = this.breakers().filter((breaker) => breaker.forced);
-    for (const table of [this.#breakers, this.#budgets, this.#bulkheads]) table.retire(retired);
-    for (const id of retired) {
-      this.#fleet?.leave(id);
-      this.#rateLimiters.get(id)?.dispose();
-      this.#rateLimiters.delete(id);
-    }
-    // An operator's decision outlives the settings that it was made under.
-    for (const { policy: name, target } of forced) {
-      for (const policy of after) if (policy.name === name) this.#breakerGate(policy)?.keepForced(target);
-    }
+  reloaded(reload: Reload): void {
+    for (const shared of this.#kinds.values()) shared.reloaded?.(reload);
   }
 
   async close(): Promise<void> {
-    this.#breakers.clear();
-    this.#budgets.clear();
-    for (const limiter of this.#rateLimiters.values()) limiter.dispose();
-    this.#lastGood?.clear();
-    await this.#store?.close();
+    for (const shared of this.#kinds.values()) shared.close?.();
+    await this.services.store?.close();
   }
+}
 
-  #breakerGate(policy: ResolvedPolicy): BreakerGate | undefined {
-    const { circuitBreaker: settings, name } = policy;
-    if (!settings) return undefined;
-    if (settings.shared && this.#store?.breakers) this.#fleet ??= new Fleet(this.#store.breakers);
-    const fleet = settings.shared ? this.#fleet : undefined;
-    const id = stateId(policy, 'circuitBreaker');
-    const create = (target: string): Breaker =>
-      new Breaker({ policy: name, target }, settings, this.#events, fleet?.channel);
-    const group = this.#breakers.group(id, create);
-    fleet?.join(id, name, group);
-    return new BreakerGate(settings, group, fleet);
-  }
-
-  #rateLimiter(policy: ResolvedPolicy): RateLimiter | undefined {
-    const { rateLimit: settings, name } = policy;
-    if (!settings) return undefined;
-    const id = stateId(policy, 'rateLimit');
-    const limiter =
-      this.#rateLimiters.get(id) ??
-      new RateLimiter(settings, this.#store?.rateCounter?.({ name, limit: settings.limit, perMs: settings.perMs }));
-    this.#rateLimiters.set(id, limiter);
-    return limiter;
-  }
+/** The ids of the state that only policies from before a reload used. */
+export function retiredIds(
+  { before, after }: Reload,
+  idOf: (declaration: Declaration) => string | undefined,
+): string[] {
+  const kept = new Set(after.map(idOf));
+  return before.flatMap((declaration) => idOf(declaration) ?? []).filter((id) => !kept.has(id));
 }

@@ -31,6 +31,10 @@ export class StateGroup<State extends TargetState> {
     this.#create = create;
   }
 
+  find(target: string): State | undefined {
+    return this.slots.get(target)?.state;
+  }
+
   get(target: string): State {
     const slot = this.slots.get(target);
     if (slot) {

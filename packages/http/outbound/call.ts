@@ -1,19 +1,21 @@
-import { randomUUID } from 'node:crypto';
 import {
   type AttemptHandle,
   amendError,
   type CallHandle,
+  type CallNature,
   createError,
   type ErrorRule,
   httpError,
   type OpcodeError,
   outsideAnyCall,
   type Pipeline,
+  RepeatSafety,
   type ResolvedPolicy,
   type Work,
 } from '../../core/index.js';
 import { IDEMPOTENCY_KEY, REQUEST_TIMEOUT, RETRY_AFTER } from '../headers.js';
-import { isIdempotentMethod } from '../methods.js';
+import { OUTBOUND_CALL } from '../profiles.js';
+import { natureOfRequest } from '../request-nature.js';
 import type { OutboundClient, RequestChoice } from './client.js';
 import { LastGood } from './last-good.js';
 import { refusedUnprocessed } from './not-run.js';
@@ -25,7 +27,7 @@ import { Upload } from './upload.js';
 const STILL_RUNNING: ErrorRule = { match: { statuses: [409] }, code: 'IDEMPOTENCY_IN_PROGRESS' };
 
 /** How a plugin sends one request, and turns its outcome into the client's terms. */
-export interface Exchange<Response> {
+export interface Delivery<Response> {
   readonly send: Work<Response>;
   /** Nothing that `send` calls can be a wrapped client or a policy. */
   readonly leaf?: boolean;
@@ -38,15 +40,14 @@ export interface Exchange<Response> {
 /** The rules for one outbound request that do not depend on the client. */
 export class OutboundCall<Response extends object> {
   readonly policy: ResolvedPolicy;
-  /** Whether a repeat needs proof that the request did not run. */
+  /** Whether anything depends on proof that the request did not run. */
   readonly needsProof: boolean;
   /** Present where the response is worth remembering. */
   readonly lastGood: LastGood | undefined;
   readonly #client: OutboundClient;
   readonly #request: OutboundRequest;
-  readonly #choice: RequestChoice;
   readonly #pipeline: Pipeline;
-  readonly #idempotent: boolean;
+  readonly #nature: CallNature;
   readonly #writeId: string | undefined;
   readonly #upload: Upload | undefined;
   readonly #bodies = new OpenBodies<Response>();
@@ -56,19 +57,19 @@ export class OutboundCall<Response extends object> {
     this.#upload = Upload.of(request.stream);
     this.#client = client;
     this.#request = request;
-    this.#choice = choice;
     this.#pipeline = client.pipelineFor(request, choice);
     this.policy = this.#pipeline.policy;
 
     const { method, headers } = request;
-    const declared = choice.idempotent ?? this.policy.idempotent;
-    const byNature = isIdempotentMethod(method) || Boolean(headers.get(IDEMPOTENCY_KEY));
-    const sendsKey = !byNature && this.policy.idempotency?.sendKey === true;
-    if (sendsKey) headers.set(IDEMPOTENCY_KEY, randomUUID());
-    this.#idempotent = byNature || sendsKey;
-    this.needsProof = !(declared ?? this.#idempotent);
+    const ownKey = headers.get(IDEMPOTENCY_KEY);
+    const nature = natureOfRequest(this.policy, method, ownKey ? String(ownKey) : undefined, choice.idempotent);
+    const { needsProof, declared } = new RepeatSafety(this.policy, nature);
+    if (nature.sentKey?.generated) headers.set(IDEMPOTENCY_KEY, nature.sentKey.value);
+    this.#nature = nature;
+    // The calls around it learn from the same proof that a write with a key did not run.
+    this.needsProof = needsProof || nature.sentKey !== undefined;
     // Without the query, so that a timestamp or a nonce in it cannot pass a repeat off as another write.
-    this.#writeId = (declared ?? byNature) ? undefined : `${method} ${request.target}${request.url?.pathname ?? ''}`;
+    this.#writeId = this.needsProof ? `${method} ${request.target}${request.url?.pathname ?? ''}` : undefined;
     this.lastGood = LastGood.for(client.runtime, this.policy, request, declared);
   }
 
@@ -81,37 +82,38 @@ export class OutboundCall<Response extends object> {
     return this.#client.mapsErrors(this.policy);
   }
 
-  start(exchange: Exchange<Response>): CallHandle {
+  start(delivery: Delivery<Response>): CallHandle {
     const request = this.#request;
     const bodies = this.#bodies;
     return this.#pipeline.start(
-      exchange.send,
+      delivery.send,
       {
-        kind: 'outbound',
+        profile: OUTBOUND_CALL,
         target: request.target,
-        idempotent: this.#idempotent,
-        idempotentOverride: this.#choice.idempotent,
+        idempotent: this.#nature.idempotent,
+        idempotentOverride: this.#nature.idempotentOverride,
+        sentKey: this.#nature.sentKey,
         writeId: this.#writeId,
         singleAttempt: request.stream ? 'not_replayable' : undefined,
         signal: request.signal,
         mapErrors: this.mapsErrors,
-        leaf: exchange.leaf,
+        leaf: delivery.leaf,
         cacheKey: this.lastGood?.cacheKey,
-        request: namesHandlers(this.policy) ? request.forHandlers() : undefined,
-        fromFallback: (fallback) => exchange.standIn(standInForFallback(fallback)),
-        fromCheck: (result) => exchange.standIn(standInForCheck(result)),
+        request: this.#pipeline.usesHandlers ? request.forHandlers() : undefined,
+        fromFallback: (fallback) => delivery.standIn(standInForFallback(fallback)),
+        fromCheck: (result) => delivery.standIn(standInForCheck(result)),
         beforeWait: () => bodies.discardAll(),
       },
       {
         resolve: (response) => {
           bodies.keepOnly(response, request.signal);
-          exchange.resolve(response);
+          delivery.resolve(response);
         },
         reject: (thrown, error) => {
           const last = this.#refusals?.get(error.cause as object);
           const response = last && !bodies.wasDiscarded(last) ? last : undefined;
           bodies.keepOnly(response, request.signal);
-          exchange.reject(thrown, error, response);
+          delivery.reject(thrown, error, response);
         },
       },
     );
@@ -172,8 +174,4 @@ function stampDeadline(headers: HeaderList, attempt: AttemptHandle, clientTimeou
   const limits = [clientTimeoutMs, Number(headers.get(REQUEST_TIMEOUT))].map((ms) => (ms && ms > 0 ? ms : Infinity));
   const leftMs = Math.min(attempt.timeLeftMs(), ...limits);
   if (Number.isFinite(leftMs)) headers.set(REQUEST_TIMEOUT, String(Math.max(1, Math.floor(leftMs))));
-}
-
-function namesHandlers({ fallback, retry, rateLimit }: ResolvedPolicy): boolean {
-  return (fallback?.handler ?? retry?.check ?? rateLimit?.key) !== undefined;
 }

@@ -3,27 +3,35 @@ import {
   type ActionCall,
   type AttemptHandle,
   type AttemptRecord,
+  type CallHandle,
   type CallOptions,
   createError,
+  FUNCTION_CALL,
   factsOf,
+  isTransient,
   mapError,
   type OpcodeError,
   type Pipeline,
+  RepeatSafety,
+  type ResolvedConfig,
   type ResolvedPolicy,
   type Runtime,
   redact,
   toOpcodeError,
   wallNow,
 } from '../../core/index.js';
+import { RequestWatch, wasTurnedAway } from '../../http/request-watch.js';
 import type { Effect, Failed, Outcome } from '../interpreter/journal.js';
 import { toStorable } from '../storable.js';
 import type { Action } from '../types.js';
-import { effectOf, provablyDidNotRun } from './effects.js';
+import { effectOf } from './effects.js';
 import { StepContext } from './step-context.js';
 import { toRunError } from './stored-error.js';
 import type { TaskContext } from './task-context.js';
 
 const MAX_PIPELINES = 1000;
+/** Idempotent as any function is, unless the policy says otherwise: so a wrapped write inside is never sent twice. */
+const ACTION_CALL = { profile: FUNCTION_CALL, idempotent: true, mapErrors: true } as const;
 
 /** Runs a step's action, or its compensation, through the policy that the run stored. */
 export class ActionRunner {
@@ -32,7 +40,8 @@ export class ActionRunner {
   readonly #debug: boolean;
   // A run read back from the store has policies that are equal to others, but not the same objects.
   readonly #byContent = new LRUCache<string, Pipeline>({ max: MAX_PIPELINES });
-  readonly #byIdentity = new WeakMap<ResolvedPolicy, Pipeline>();
+  #byIdentity = new WeakMap<ResolvedPolicy, Pipeline>();
+  #composedUnder: ResolvedConfig | undefined;
 
   constructor(runtime: Runtime, actions: ReadonlyMap<string, Action>, debug: boolean) {
     this.#runtime = runtime;
@@ -47,6 +56,7 @@ export class ActionRunner {
     const call = (undoing ? definition.compensate : definition) as ActionCall;
     const policy = run.definition.policies[call.policy] as ResolvedPolicy;
 
+    const { needsProof } = new RepeatSafety(policy, ACTION_CALL);
     let attempts = task.failedAttempts.length;
     // Attempts that began, and have not ended in a definite failure.
     let uncertain = 0;
@@ -56,13 +66,15 @@ export class ActionRunner {
       if (context.aborted) throw context.signal.reason;
       attempts = Math.max(attempts, handle.number);
       uncertain++;
+      const requests = new RequestWatch();
       try {
-        return await this.#action(call.action)(new StepContext(context, call, handle));
+        return await requests.run(() => this.#action(call.action)(new StepContext(context, call, handle)));
       } catch (thrown) {
         if (handle.settled) throw thrown;
         const error = mapError(thrown, policy.errors);
-        if (provablyDidNotRun(error)) handle.markNotRun();
-        lastEffect = effectOf(error, policy.idempotent !== false);
+        const provedNotRun = requests.provesNotRun(error);
+        if (provedNotRun) handle.markNotRun();
+        lastEffect = effectOf(error, { needsProof, provedNotRun, mayHaveWritten: requests.mayHaveWritten });
         if (lastEffect !== 'possible') uncertain--;
         throw thrown;
       }
@@ -86,15 +98,16 @@ export class ActionRunner {
     };
 
     let result: unknown;
+    let handle: CallHandle | undefined;
     try {
-      // Idempotent as any function is, unless the policy says otherwise: so a wrapped write inside is never sent twice.
-      const options = { kind: 'function', target: call.action, idempotent: true, mapErrors: true, beforeWait } as const;
-      result = await callAsTask(context, this.#pipeline(policy), attempt, {
-        ...options,
-        ...resumption(context, policy),
+      const options = { ...ACTION_CALL, target: call.action, beforeWait, ...resumption(context, policy) };
+      result = await new Promise((resolve, reject) => {
+        handle = this.#pipeline(policy).start((each) => context.track(attempt(each)), options, { resolve, reject });
+        if (context.aborted) handle.cancel();
+        else context.onAbort = () => handle?.cancel();
       });
     } catch (thrown) {
-      const sentWrite = factsOf(toOpcodeError(thrown)).stopped === 'not_idempotent';
+      const sentWrite = handle !== undefined && leftWrite(handle.safety, toOpcodeError(thrown));
       return { ...failure(thrown, uncertain > 0 || sentWrite ? 'possible' : lastEffect), sentWrite };
     }
     try {
@@ -113,6 +126,12 @@ export class ActionRunner {
   }
 
   #pipeline(policy: ResolvedPolicy): Pipeline {
+    // A reload may have dropped the breakers and limits that the pipelines hold.
+    if (this.#composedUnder !== this.#runtime.config) {
+      this.#composedUnder = this.#runtime.config;
+      this.#byContent.clear();
+      this.#byIdentity = new WeakMap();
+    }
     const known = this.#byIdentity.get(policy);
     if (known) return known;
     const content = JSON.stringify(policy);
@@ -123,18 +142,10 @@ export class ActionRunner {
   }
 }
 
-/** Makes a call that the task's abort cancels, and whose attempts it tracks. */
-function callAsTask(
-  context: TaskContext,
-  pipeline: Pipeline,
-  attempt: (handle: AttemptHandle) => Promise<unknown>,
-  options: CallOptions<unknown>,
-): Promise<unknown> {
-  return new Promise((resolve, reject) => {
-    const call = pipeline.start((handle) => context.track(attempt(handle)), options, { resolve, reject });
-    if (context.aborted) call.cancel();
-    else context.onAbort = () => call.cancel();
-  });
+/** Whether a failed call may have made a write that must not be repeated. A definite answer of "no" clears the step. */
+function leftWrite(safety: RepeatSafety, error: OpcodeError): boolean {
+  if (factsOf(error).stopped === 'not_idempotent') return true;
+  return safety.sentWrite && (isTransient(error) || wasTurnedAway(error));
 }
 
 /** Where a task that was taken over goes on from: its attempts, its backoff wait and its total timeout. */

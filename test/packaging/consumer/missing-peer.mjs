@@ -13,6 +13,7 @@ const address = `127.0.0.1:${server.address().port}`;
 
 const uses = {
   ioredis: () => createResilience({ store: { redis: `redis://${address}` } }),
+  pg: () => createResilience({ store: { postgres: `postgres://${address}/keys`, idempotency: 'postgres' } }),
   'prom-client': async () => (await load('opcode-resilience/telemetry')).prometheus(createResilience({})),
   '@opentelemetry/api': async () => (await load('opcode-resilience/telemetry')).openTelemetry(createResilience({})),
   '@dbos-inc/dbos-sdk': async () => {

@@ -13,6 +13,25 @@ function failingTwice(result) {
   };
 }
 
+async function sharesKeys(load, kind, url) {
+  const { createResilience } = await load('opcode-resilience');
+  const { [`${kind}Store`]: createStore } = await load(`opcode-resilience/${kind}`);
+  const config = { policies: { default: { idempotency: {} } } };
+  // One is set up by its config alone, for which core has to find the store's entry point.
+  const instances = [
+    createResilience(config, { store: createStore(url, { timeoutMs: 30_000 }) }),
+    createResilience({ ...config, store: { [kind]: url, idempotency: kind } }),
+  ];
+  const idempotencyKey = require('node:crypto').randomUUID();
+  try {
+    for (const [index, resilience] of instances.entries()) {
+      assert.equal(await resilience.policy('default').execute(() => index, { idempotencyKey }), 0);
+    }
+  } finally {
+    await Promise.all(instances.map((resilience) => resilience.close()));
+  }
+}
+
 async function serving(listener, use) {
   const server = createServer(listener).listen(0, '127.0.0.1');
   await once(server, 'listening');
@@ -111,25 +130,9 @@ const scenarios = {
     assert.equal(await new Stock().reserve(), 'done');
   },
 
-  async redis(load) {
-    const { createResilience } = await load('opcode-resilience');
-    const { redisStore } = await load('opcode-resilience/redis');
-    const url = process.env.REDIS_URL;
-    const config = { policies: { default: { idempotency: {} } } };
-    // One is set up by its config alone, for which core has to find the Redis entry point.
-    const instances = [
-      createResilience(config, { store: redisStore(url, { timeoutMs: 30_000 }) }),
-      createResilience({ ...config, store: { redis: url } }),
-    ];
-    const idempotencyKey = require('node:crypto').randomUUID();
-    try {
-      for (const [index, resilience] of instances.entries()) {
-        assert.equal(await resilience.policy('default').execute(() => index, { idempotencyKey }), 0);
-      }
-    } finally {
-      await Promise.all(instances.map((resilience) => resilience.close()));
-    }
-  },
+  redis: (load) => sharesKeys(load, 'redis', process.env.REDIS_URL),
+
+  postgres: (load) => sharesKeys(load, 'postgres', process.env.DATABASE_URL),
 
   async workflow(load) {
     const { createResilience } = await load('opcode-resilience');

@@ -12,7 +12,7 @@ policies:
       window: 9 calls, cooldown: 1s, probe_timeout: 2s, scope: policy, shared: true }
     fallback: { value: { ms: 1 }, on: [404], status: 203, last_good: 40d, scope: s }
     bulkhead: { max_concurrent: 1, max_queue: 2, queue_timeout: 3s, scope: policy }
-    rate_limit: { limit: 1, per: 2s, max_wait: 0, key: k, scope: policy }
+    rate_limit: { window: sliding, limit: 1, per: 2s, max_wait: 0, key: k, scope: policy }
     hedge: { delay: 1s, max_attempts: 3 }
     idempotency: { ttl: 1h, lease: 1s, required: true, scope: s, send_key: true }
     chaos: { error_rate: 1%, code: TIMEOUT_ERROR, latency: 1s, latency_rate: 2% }

@@ -1,5 +1,6 @@
 import type { ErrorMatcher } from '../../errors/matcher.js';
 import type { ErrorRule } from '../../errors/rules.js';
+import { gather } from '../../policies/combined.js';
 import type { ResolvedPolicy } from '../resolved.js';
 import { snakeCase } from '../suggest.js';
 import { formatDuration } from '../values/duration.js';
@@ -16,12 +17,7 @@ export interface DescribedValue {
   readonly value: unknown;
 }
 
-const WRITTEN_KEYS = new Map([
-  ['budget.ratio', 'retry.budget.ratio'],
-  ['budget.minPerSecond', 'retry.budget.min_per_second'],
-  ['circuitBreaker.slowCall.thresholdMs', 'circuit_breaker.slow_call'],
-  ['circuitBreaker.slowCall.rate', 'circuit_breaker.slow_call_rate'],
-]);
+const WRITTEN_KEYS = new Map(Object.entries(gather((module) => module.writtenKeys)));
 const RATE = /(?:rate|ratio|jitter|increase)$/i;
 
 const statusesOf = ({ statuses = [], statusClasses = [] }: ErrorRule['match']): (string | number)[] => [

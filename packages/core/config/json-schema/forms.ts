@@ -1,5 +1,5 @@
 import { ERROR_CODES } from '../../errors/codes.js';
-import { JITTER_KINDS } from '../schema/retry.js';
+import { JITTER_KINDS } from '../../policies/retry/keys.js';
 import { snakeCase } from '../suggest.js';
 import { UNITS } from '../values/duration.js';
 

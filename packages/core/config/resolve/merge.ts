@@ -1,15 +1,13 @@
+import { gather, MODULES } from '../../policies/combined.js';
 import type { Problems } from '../problems.js';
 import { assign } from '../read/assign.js';
 import { isSection, placeOf, type Section, setPlace, withPlace } from '../read/places.js';
 import type { WrittenPolicy } from '../schema/policy.js';
 
-/** Settings that can be written in two sections, with the one place where they are kept. */
-const MOVES = [
-  ['retry.idempotent', 'idempotent'],
-  ['circuitBreaker.probeTimeout', 'probeTimeout'],
-  ['timeout.healthCheckTimeout', 'probeTimeout'],
-  ['timeout.onTimeout.timeoutMultiplier', 'timeout.multiplier'],
-].map((paths) => paths.map((path) => path.split('.')) as [string[], string[]]);
+const MOVES = Object.entries(gather((module) => module.moves)).map(
+  (paths) => paths.map((path) => path.split('.')) as [string[], string[]],
+);
+const ALTERNATIVES = new Map(MODULES.map(({ section, alternatives }) => [section, alternatives]));
 
 function gatherSpellings(policy: Section, problems: Problems): void {
   for (const [from, to] of MOVES) {
@@ -32,17 +30,17 @@ export function pick<S extends object>(section: S, keep: (key: string) => boolea
   return copy as S;
 }
 
-function mergeSections(base: Section, own: Section): Section {
-  // To write a section is to want it, and a fallback's `value` and `handler` replace each other.
-  const replacesResult = 'value' in own || 'handler' in own;
-  const isInherited = (key: string): boolean =>
-    key !== 'enabled' && !(replacesResult && (key === 'value' || key === 'handler'));
+function mergeSections(base: Section, own: Section, alternatives: readonly string[] = []): Section {
+  const replaced = alternatives.some((key) => key in own) ? alternatives : [];
+  // Whoever writes a section wants it, even if the base has switched it off.
+  const isInherited = (key: string): boolean => key !== 'enabled' && !replaced.includes(key);
   const merged: Section = withPlace({}, placeOf(own));
   for (const source of [base, own]) {
     for (const [key, value] of Object.entries(source)) {
       if (source === base && !isInherited(key)) continue;
       const inherited = merged[key];
-      merged[key] = isSection(inherited) && isSection(value) ? mergeSections(inherited, value) : value;
+      merged[key] =
+        isSection(inherited) && isSection(value) ? mergeSections(inherited, value, ALTERNATIVES.get(key)) : value;
       setPlace(merged, key, placeOf(source, key));
     }
   }

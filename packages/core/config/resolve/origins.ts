@@ -1,33 +1,21 @@
+import { gather } from '../../policies/combined.js';
+import type { PolicySyntax } from '../../policies/module.js';
 import type { Place } from '../problems.js';
 import { isSection, placeOf } from '../read/places.js';
 import type { ValuePath } from '../resolved.js';
 import type { WrittenConfig } from '../schema/document.js';
+import { type Entries, entriesOf, type Setting } from '../schema/shapes.js';
 import { freeze } from './freeze.js';
 import type { Scope } from './resolver.js';
 
+function durationPaths({ section, keys }: PolicySyntax<Entries>): Record<string, string> {
+  const durations = Object.entries(entriesOf(keys[section] as Setting)).filter(([, { role }]) => role === 'duration');
+  return Object.fromEntries(durations.map(([key]) => [`${section}.${key}`, `${section}.${key}Ms`]));
+}
+
 /** Where a written key ends up, if not under its own name. */
 const RESOLVED_PATHS = new Map([
-  ['retry.delay', 'retry.delayMs'],
-  ['retry.maxDelay', 'retry.maxDelayMs'],
-  ['retry.nonRetryableStatusCodes', 'retry.doNotRetryOn'],
-  ['retry.budget.ratio', 'budget.ratio'],
-  ['retry.budget.minPerSecond', 'budget.minPerSecond'],
-  ['timeout.attempt', 'timeout.attemptMs'],
-  ['timeout.total', 'timeout.totalMs'],
-  ['timeout.heartbeat', 'timeout.heartbeatMs'],
-  ['timeout.onTimeout.action', 'timeout.onTimeout'],
-  ['probeTimeout', 'circuitBreaker.probeTimeoutMs'],
-  ['circuitBreaker.slowCall', 'circuitBreaker.slowCall.thresholdMs'],
-  ['circuitBreaker.slowCallRate', 'circuitBreaker.slowCall.rate'],
-  ['circuitBreaker.cooldown', 'circuitBreaker.cooldownMs'],
-  ['fallback.lastGood', 'fallback.lastGoodMs'],
-  ['bulkhead.queueTimeout', 'bulkhead.queueTimeoutMs'],
-  ['rateLimit.per', 'rateLimit.perMs'],
-  ['rateLimit.maxWait', 'rateLimit.maxWaitMs'],
-  ['hedge.delay', 'hedge.delayMs'],
-  ['idempotency.ttl', 'idempotency.ttlMs'],
-  ['idempotency.lease', 'idempotency.leaseMs'],
-  ['chaos.latency', 'chaos.latencyMs'],
+  ...Object.entries(gather((module) => ({ ...durationPaths(module), ...module.resolvedPaths }))),
   ['decision.timeout', 'decision.timeoutMs'],
   ['compensate.action', 'compensate'],
   ['store.retention', 'store.retentionMs'],

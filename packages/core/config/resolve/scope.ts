@@ -1,5 +1,6 @@
+import { MODULES } from '../../policies/combined.js';
 import type { Problems } from '../problems.js';
-import { placeOf, withPlace } from '../read/places.js';
+import { withPlace } from '../read/places.js';
 import type { WrittenConfig } from '../schema/document.js';
 import { switchEntries, type WrittenPolicy } from '../schema/policy.js';
 import { CodeBook, resolveRule } from './errors.js';
@@ -7,18 +8,13 @@ import { inherit } from './inheritance.js';
 import { pick } from './merge.js';
 import type { Scope } from './resolver.js';
 
-/** Sections that have no defaults to run on. Left empty, as when their keys are commented out, they say nothing. */
-const NEED_KEYS = ['fallback', 'bulkhead', 'rateLimit', 'hedge', 'chaos'] as const;
+const NEED_KEYS = new Set(MODULES.filter(({ needsKeys }) => needsKeys).map(({ section }) => section));
 
 function withoutEmptySections(policy: WrittenPolicy): WrittenPolicy {
-  const empty = NEED_KEYS.filter((name) => policy[name] && Object.keys(policy[name]).length === 0);
-  return empty.length === 0 ? policy : pick(policy, (key) => !empty.some((name) => name === key));
-}
-
-/** Only in code can a function stand in for these. */
-function checkFallback({ fallback }: WrittenPolicy, problems: Problems): void {
-  if (!fallback || fallback.enabled === false || 'value' in fallback || 'handler' in fallback) return;
-  if (!('lastGood' in fallback)) problems.add(placeOf(fallback), 'needs value, handler or last_good');
+  const empty = Object.entries(policy)
+    .filter(([name, section]) => NEED_KEYS.has(name) && section && Object.keys(section).length === 0)
+    .map(([name]) => name);
+  return empty.length === 0 ? policy : pick(policy, (key) => !empty.includes(key));
 }
 
 export function createScope(
@@ -31,7 +27,7 @@ export function createScope(
   for (const [name, policy] of written.policies ?? []) own.set(name, withoutEmptySections(policy ?? {}));
   const shared = pick(written, (key) => key in switchEntries) as WrittenPolicy;
   const policies = inherit(own, shared, problems);
-  for (const policy of policies.values()) checkFallback(policy, problems);
+  for (const policy of policies.values()) for (const module of MODULES) module.checkConfigured?.(policy, problems);
   const globalRules = written.errors ?? [];
   return {
     policies,

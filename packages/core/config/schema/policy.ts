@@ -1,8 +1,9 @@
+import { gather, type PolicyKeys } from '../../policies/combined.js';
+import { retryEntries } from '../../policies/retry/keys.js';
+import { onTimeout } from '../../policies/timeout/config.js';
 import { errorRule } from './errors.js';
-import { retry, retryEntries } from './retry.js';
-import { duration, flag, text } from './scalars.js';
-import * as sections from './sections.js';
-import { about, alias, type Entries, list, type OutputOf, orFalse, section, switchable } from './shapes.js';
+import { flag, text } from './scalars.js';
+import { about, alias, type Entries, list, type OutputOf, orFalse, section } from './shapes.js';
 
 function aliasesInto<E extends Entries>(
   name: string,
@@ -26,22 +27,9 @@ export const switchEntries = {
 
 /** What a policy does, for anything else that can override a policy, such as a workflow step. */
 export const policyEntries = {
-  retry: about('Tries a failed call again.', switchable(retry)),
-  timeout: about('A limit for each attempt, or { attempt, total }.', switchable(sections.timeout)),
-  circuitBreaker: about('Stops calling a target that keeps failing.', switchable(sections.circuitBreaker)),
-  fallback: about('Gives a result instead of an error.', switchable(sections.fallback)),
-  bulkhead: about('Limits how many calls run at once.', switchable(sections.bulkhead)),
-  rateLimit: about('Limits how many calls start in a period.', switchable(sections.rateLimit)),
-  hedge: about('Races a second attempt against a slow one.', switchable(sections.hedge)),
-  idempotency: about('Runs a call once for each idempotency key.', switchable(sections.idempotency)),
-  chaos: about('Injects faults, only while RESILIENCE_CHAOS=1.', switchable(sections.chaos)),
+  ...(gather((module) => module.keys) as PolicyKeys),
   errors: about('Rules that classify errors, tried before the global ones.', orFalse(list(errorRule))),
   idempotent,
-
-  retryPolicy: alias('retry', switchable(retry)),
-  timeouts: alias('timeout', switchable(sections.timeout)),
-  timeoutMs: alias('timeout.attempt', duration()),
-  timeoutSeconds: alias('timeout.attempt', duration()),
 };
 
 export const policy = section(
@@ -50,7 +38,8 @@ export const policy = section(
     ...policyEntries,
     mapErrors: about('false rethrows the original error instead of an OpcodeError.', flag),
     ...switchEntries,
-    onTimeout: alias('timeout.onTimeout', sections.onTimeout),
+    // Spellings that stand directly in a policy. A workflow step cannot have them, as some mean something else there.
+    onTimeout: alias('timeout.onTimeout', onTimeout),
     ...aliasesInto('retry', directRetryEntries),
   },
   { id: 'policy' },

@@ -4,7 +4,7 @@ import { didYouMean, fold } from '../suggest.js';
 import { type Duration, formatDuration, NO_UNIT, readDuration } from '../values/duration.js';
 import { readRate, toBoolean, toNumber } from '../values/number.js';
 import { Refusal } from '../values/refusal.js';
-import type { Setting, Timed, Traits } from './shapes.js';
+import { about, orFalse, type Setting, type Timed, type Traits } from './shapes.js';
 
 /** A single value. `read` gets any text, number or boolean, since files quote freely; `Input` is for code. */
 export function scalar<Input, Output>(
@@ -26,6 +26,11 @@ export function scalar<Input, Output>(
 }
 
 export const flag = scalar<boolean, boolean>('true or false', toBoolean, { id: 'flag' });
+
+export const enabled = about(
+  'false switches the section off, and keeps its settings for policies that extend it.',
+  flag,
+);
 
 /** A name or other text. A number is taken as it was spelled. */
 export const text = scalar<string, string>(
@@ -98,6 +103,9 @@ export function duration(limits: DurationLimits = {}): Setting<Duration, number>
   });
   return { ...setting, role: 'duration', id: 'duration' };
 }
+
+/** A duration, or `false` for no limit. */
+export const timeLimit = orFalse(duration());
 
 /** Any JSON, with its keys left alone. It comes out boxed, so that nothing takes it for settings. */
 export const data = {

@@ -67,3 +67,22 @@ it('keeps its new limit when a call from before a reload retries', async () => {
   await advance(5000);
   expect(calls.filter(({ starts }) => starts.length > 0)).toHaveLength(2);
 });
+
+it('lets a waiter wait without a limit under queue_timeout: false', async () => {
+  const { start } = scenario({ timeout: false, bulkhead: { maxConcurrent: 1, maxQueue: 1, queueTimeout: false } });
+  const [, waiter] = [start(() => after(3_600_000)), start(() => 'ok')];
+  await advance(3_600_000);
+  expect(waiter).toMatchObject({ starts: [3_600_000], value: 'ok' });
+});
+
+it('lets the calls that queue behind a good probe through', async () => {
+  const { start, run } = scenario({
+    bulkhead: { maxConcurrent: 1, maxQueue: 5 },
+    circuitBreaker: { consecutiveFailures: 1, cooldown: '1s' },
+  });
+  await run(failing());
+  await advance(1000);
+  const calls = Array.from({ length: 3 }, () => start(() => after(10)));
+  await advance(30);
+  expect(calls.map(({ value }) => value)).toEqual(['ok', 'ok', 'ok']);
+});

@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { advance, after, failing, hang, scenario, useFakeClock } from '../../../../test/support/scenario.js';
 
 useFakeClock();
@@ -143,6 +143,25 @@ describe('probing', () => {
     expect(stateOf(test)).toBe('closed');
   });
 
+  it('has a cooldown that ends although no timer gets to fire', async () => {
+    const test = scenario({ circuitBreaker: { consecutiveFailures: 1, cooldown: '1s' } });
+    await test.run(failing());
+    vi.clearAllTimers();
+    await advance(1000);
+    expect((await test.run(ok)).value).toBe('ok');
+  });
+
+  it('announces each cooldown of an outage as it ends', async () => {
+    const test = await halfOpen();
+    for (let probe = 0; probe < 3; probe++) {
+      await test.run(failing());
+      expect(test.resilience.breakers()[0]).toMatchObject({ state: 'open', retryAfterMs: 10_000 });
+      await advance(10_000);
+    }
+    expect(test.named('circuit_breaker_half_open')).toHaveLength(4);
+    expect(test.named('circuit_breaker_open').slice(1)).toMatchObject(Array(3).fill({ reason: 'the probe failed' }));
+  });
+
   it('clears its counts on closing', async () => {
     const test = scenario({ circuitBreaker: { failureRate: '50%', minCalls: 2, cooldown: '1s' } });
     await repeat(2, () => test.run(failing()));
@@ -166,13 +185,78 @@ it('stays forced open until it is reset', async () => {
   expect((await test.run(ok)).value).toBe('ok');
 });
 
-it('stays forced open through a reload that changes its settings', async () => {
-  const { run, resilience } = scenario({ circuitBreaker: {} });
-  await run(ok);
-  resilience.breakers()[0].open();
-  resilience.reload({ policies: { p: { circuitBreaker: { cooldown: '1s' } } } });
-  await advance(5000);
-  expect((await run(ok)).error.code).toBe('CIRCUIT_OPEN');
+describe('a forced breaker, through a reload', () => {
+  async function forced(settings) {
+    const test = scenario({ circuitBreaker: settings });
+    await test.run(ok, { key: 'a' });
+    test.resilience.breakers()[0].open();
+    const reload = (circuitBreaker) => test.resilience.reload({ policies: { p: { circuitBreaker } } });
+    const refuses = async (key) => (await test.run(ok, { key })).error?.code === 'CIRCUIT_OPEN';
+    return { ...test, reload, refuses };
+  }
+
+  it.each([
+    [{}, { cooldown: '1s' }, 'a', false],
+    [{}, { scope: 'policy' }, '*', true],
+    [{ scope: 'policy' }, {}, '*', true],
+  ])('from %j to %j, is listed as %s and refuses calls until it is reset', async (before, next, target, refusesAll) => {
+    const { resilience, reload, refuses } = await forced(before);
+    reload(next);
+    await advance(60_000);
+    expect(resilience.breakers()).toMatchObject([{ target, state: 'open', forced: true }]);
+    expect([await refuses('a'), await refuses('b')]).toEqual([true, refusesAll]);
+    resilience.breakers()[0].reset();
+    expect([await refuses('a'), await refuses('b')]).toEqual([false, false]);
+    reload(before);
+    expect(await refuses('a')).toBe(false);
+  });
+
+  it('that removes it, says that the force has ended', async () => {
+    const { resilience, reload, refuses, lines } = await forced({});
+    const ended = vi.fn();
+    resilience.on('circuit_breaker_force_ended', ended);
+    reload(false);
+    reload({});
+    expect(ended.mock.calls).toEqual([[{ policy: 'p', target: 'a' }]]);
+    expect(lines.map(({ message }) => message)).toContainEqual(expect.stringContaining('no longer forced open'));
+    expect([resilience.breakers(), await refuses('a')]).toEqual([[], false]);
+  });
+});
+
+it.each([
+  ['their query string', 'https://host/a?shard=1', 'https://host/a?shard=2'],
+  ['their credentials', 'https://ann:x@host/a', 'https://bob:x@host/a'],
+  ['their end', `${'x'.repeat(2000)}1`, `${'x'.repeat(2000)}2`],
+])('gives two keys that differ only in %s a breaker each, under one label', async (_, first, second) => {
+  const { run, resilience, named } = scenario({ circuitBreaker: { consecutiveFailures: 1 } });
+  await run(failing(), { key: first });
+  expect((await run(ok, { key: second })).value).toBe('ok');
+  expect((await run(ok, { key: first })).error.code).toBe('CIRCUIT_OPEN');
+  const [open, closed] = resilience.breakers();
+  expect([open.target, named('circuit_breaker_open')[0].target]).toEqual([closed.target, closed.target]);
+  expect(open.id).not.toBe(closed.id);
+});
+
+describe('a total timeout', () => {
+  const settings = { timeout: { total: '500ms' }, circuitBreaker: { consecutiveFailures: 1 } };
+
+  it.each([
+    ['a bulkhead', { bulkhead: { maxConcurrent: 2, maxQueue: 100 } }],
+    ['a rate limit', { rateLimit: { limit: 2, per: '60ms', maxWait: '1s' } }],
+  ])('is no failure of a target when the queue of %s took the time', async (_, limit) => {
+    const test = scenario({ ...settings, ...limit });
+    const calls = Array.from({ length: 50 }, () => test.start(() => after(60)));
+    await advance(1000);
+    expect(calls.filter(({ starts, error }) => starts.length > 0 && error?.code === 'TIMEOUT_ERROR')).toHaveLength(2);
+    expect(stateOf(test)).toBe('closed');
+  });
+
+  it('is a failure of a target that had nearly all of the time', async () => {
+    const test = scenario({ ...settings, bulkhead: { maxConcurrent: 1, maxQueue: 1 } });
+    test.start(() => after(20));
+    await test.run(hang);
+    expect(stateOf(test)).toBe('open');
+  });
 });
 
 it('keeps the secrets of a URL that is used as a key out of its target', async () => {

@@ -1,68 +1,65 @@
-import { MAX_TARGETS, type StateGroup } from '../../state/state-table.js';
+import { MAX_TARGETS } from '../../state/state-table.js';
 import type { BreakerChannel, BreakerId, SharedBreakerState } from '../../store/store.js';
 import { now } from '../../time/clock.js';
-import type { Breaker } from './breaker.js';
 
-interface HeardOpen {
+interface OpenBreaker {
   readonly id: BreakerId;
   readonly cooldownEndsAt: number;
   readonly forced: boolean;
 }
 
-const keyOf = ({ policy, target }: BreakerId): string => JSON.stringify([policy, target]);
-
-/** Passes what other processes say to the shared breakers of this one. */
+/** The other processes that share breakers with this one, and which of those breakers are open. */
 export class Fleet {
-  readonly channel: BreakerChannel;
-  /** Set until the first state has arrived, or the store has proved to be down. */
-  joining: Promise<void> | undefined;
-  readonly #groups = new Map<string, { policy: string; breakers: StateGroup<Breaker> }>();
-  /** For groups that are made later, as a decorator's are on its first call. */
-  readonly #heardOpen = new Map<string, HeardOpen>();
+  readonly #channel: BreakerChannel;
+  /** For breakers that are made later, as a decorator's are on its first call. */
+  readonly #open = new Map<string, OpenBreaker>();
+  #joining: Promise<void> | undefined;
 
-  constructor(channel: BreakerChannel) {
-    this.channel = {
-      publish: (id, state) => {
-        this.#remember(id, state);
-        channel.publish(id, state);
-      },
-      claimProbe: (id, leaseMs) => channel.claimProbe(id, leaseMs),
-      releaseProbe: (id) => channel.releaseProbe(id),
-      subscribe: (listener) => channel.subscribe(listener),
-    };
+  constructor(channel: BreakerChannel, listener: (id: BreakerId, state: SharedBreakerState) => void) {
+    this.#channel = channel;
     const joined = (): void => {
-      this.joining = undefined;
+      this.#joining = undefined;
     };
-    this.joining = channel.subscribe((id, state) => this.#hear(id, state)).then(joined, joined);
+    const hear = (id: BreakerId, state: SharedBreakerState): void => {
+      this.#remember(id, state);
+      listener(id, state);
+    };
+    this.#joining = channel.subscribe(hear).then(joined, joined);
   }
 
-  join(groupId: string, policy: string, breakers: StateGroup<Breaker>): void {
-    if (this.#groups.has(groupId)) return;
-    this.#groups.set(groupId, { policy, breakers });
-    for (const { id, cooldownEndsAt, forced } of this.#heardOpen.values()) {
-      if (id.policy !== policy) continue;
-      breakers
-        .get(id.target)
-        .follow({ state: 'open', remainingMs: Math.max(Math.ceil(cooldownEndsAt - now()), 0), forced });
-    }
+  /** Present until the first state has arrived, or the store has proved to be down. */
+  get joining(): Promise<void> | undefined {
+    return this.#joining;
   }
 
-  leave(groupId: string): void {
-    this.#groups.delete(groupId);
-  }
-
-  #hear(id: BreakerId, state: SharedBreakerState): void {
+  publish(id: BreakerId, state: SharedBreakerState): void {
     this.#remember(id, state);
-    for (const { policy, breakers } of this.#groups.values()) {
-      if (policy === id.policy) breakers.get(id.target).follow(state);
-    }
+    this.#channel.publish(id, state);
+  }
+
+  claimProbe(id: BreakerId, leaseMs: number): Promise<boolean> {
+    return this.#channel.claimProbe(id, leaseMs);
+  }
+
+  releaseProbe(id: BreakerId): void {
+    this.#channel.releaseProbe(id);
+  }
+
+  /** The open breakers of one name, by key. */
+  openUnder(name: string): [string, SharedBreakerState][] {
+    return [...this.#open.values()]
+      .filter(({ id }) => id.policy === name)
+      .map(({ id, cooldownEndsAt, forced }) => [
+        id.target,
+        { state: 'open', remainingMs: Math.max(Math.ceil(cooldownEndsAt - now()), 0), forced },
+      ]);
   }
 
   #remember(id: BreakerId, state: SharedBreakerState): void {
-    const key = keyOf(id);
-    this.#heardOpen.delete(key);
+    const key = JSON.stringify([id.policy, id.target]);
+    this.#open.delete(key);
     if (state.state === 'closed') return;
-    if (this.#heardOpen.size >= MAX_TARGETS) this.#heardOpen.delete(this.#heardOpen.keys().next().value as string);
-    this.#heardOpen.set(key, { id, cooldownEndsAt: now() + state.remainingMs, forced: state.forced });
+    if (this.#open.size >= MAX_TARGETS) this.#open.delete(this.#open.keys().next().value as string);
+    this.#open.set(key, { id, cooldownEndsAt: now() + state.remainingMs, forced: state.forced });
   }
 }

@@ -18,6 +18,8 @@ export interface BreakerStatus {
  * resilience.breakers().find(({ target }) => target === 'https://api.example.com')?.reset();
  */
 export interface BreakerControl extends BreakerStatus {
+  /** Tells apart breakers that show the same policy and target, as two keys do that differ in their query string. */
+  readonly id: string;
   /** Forces it open, until `reset()`. */
   open(): void;
   /** Closes it and clears its counts. */

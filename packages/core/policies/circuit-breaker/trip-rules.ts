@@ -1,4 +1,4 @@
-import type { CircuitBreakerSettings } from '../../config/resolved.js';
+import type { CircuitBreakerSettings } from './config.js';
 import { CallWindow, type OutcomeWindow, TimeWindow } from './outcome-window.js';
 
 /** Counts the outcomes of a closed breaker. opossum's own rule is diluted by rejections and keeps old failures. */
@@ -14,11 +14,6 @@ export class TripRules {
     else this.#window = 'ms' in window ? new TimeWindow(window.ms) : new CallWindow(window.calls);
   }
 
-  isSlow(durationMs: number): boolean {
-    const { slowCall } = this.#settings;
-    return slowCall !== undefined && durationMs >= slowCall.thresholdMs;
-  }
-
   /** Returns why the breaker must open, if it must. */
   record(failed: boolean, durationMs: number, now: number): string | undefined {
     this.consecutiveFailures = failed ? this.consecutiveFailures + 1 : 0;
@@ -27,13 +22,17 @@ export class TripRules {
     }
     const window = this.#window;
     if (!window) return undefined;
-    window.record(failed, this.isSlow(durationMs), now);
+    window.record(failed, isSlow(this.#settings, durationMs), now);
     const { calls, failures, slow } = window;
     const { minCalls, failureRate, slowCall } = this.#settings;
     if (calls < minCalls) return undefined;
     if (reaches(failures, calls, failureRate)) return `${failures} of ${calls} calls failed`;
     return reaches(slow, calls, slowCall?.rate) ? `${slow} of ${calls} calls were slow` : undefined;
   }
+}
+
+export function isSlow({ slowCall }: CircuitBreakerSettings, durationMs: number): boolean {
+  return slowCall !== undefined && durationMs >= slowCall.thresholdMs;
 }
 
 function reaches(count: number, calls: number, rate: number | undefined): boolean {

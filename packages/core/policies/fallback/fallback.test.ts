@@ -79,3 +79,10 @@ describe('last_good', () => {
     },
   );
 });
+
+it('keeps the last good results of keys apart that differ only in their query string', async () => {
+  const { run } = scenario({ fallback: { lastGood: '1m' } });
+  await run(() => 'for ann', { key: '/orders?user=ann', cacheKey: 'all' });
+  expect((await run(failing(), { key: '/orders?user=bob', cacheKey: 'all' })).error.code).toBe('EXECUTION_ERROR');
+  expect((await run(failing(), { key: '/orders?user=ann', cacheKey: 'all' })).value).toBe('for ann');
+});

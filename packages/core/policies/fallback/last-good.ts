@@ -2,9 +2,8 @@ import { deserialize, serialize } from 'node:v8';
 import type { LRUCache } from 'lru-cache';
 import { requireLazily } from '../../lazy-require.js';
 import type { Call } from '../../pipeline/call.js';
-import type { CallOptions } from '../../pipeline/contract.js';
-import type { Parts } from '../../pipeline/parts.js';
 import { digest } from '../../state/digest.js';
+import type { Shared } from '../../state/shared-state.js';
 import { now } from '../../time/clock.js';
 
 const MAX_ENTRIES = 10_000;
@@ -17,7 +16,7 @@ interface Entry {
 }
 
 /** The last good results of every policy. They are kept serialized, so that no caller can change another's copy. */
-export class LastGoodCache {
+export class LastGoodCache implements Shared {
   readonly #entries: LRUCache<string, Entry>;
 
   constructor() {
@@ -31,38 +30,29 @@ export class LastGoodCache {
   }
 
   /** False where the value cannot be copied; an older result is then dropped too, as it is no longer the last. */
-  remember(key: string, value: unknown): boolean {
+  remember(call: Call, value: unknown): boolean {
     try {
-      this.#entries.set(digest(key), { bytes: serialize(value), storedAt: now() });
+      this.#entries.set(keyOf(call), { bytes: serialize(value), storedAt: now() });
       return true;
     } catch {
-      this.#entries.delete(digest(key));
+      this.#entries.delete(keyOf(call));
       return false;
     }
   }
 
-  recall(key: string, maxAgeMs: number): { value: unknown; ageMs: number } | undefined {
-    const entry = this.#entries.get(digest(key));
+  recall(call: Call, maxAgeMs: number): { value: unknown; ageMs: number } | undefined {
+    const entry = call.cacheKey === undefined ? undefined : this.#entries.get(keyOf(call));
     if (!entry) return undefined;
     const ageMs = Math.round(now() - entry.storedAt);
     // Buffers in the result would be views of the stored bytes.
     return ageMs > maxAgeMs ? undefined : { value: deserialize(Buffer.from(entry.bytes)), ageMs };
   }
 
-  clear(): void {
+  close(): void {
     this.#entries.clear();
   }
 }
 
-export function lastGoodKey(
-  { policy, lastGood }: Parts,
-  { kind, target, cacheKey }: CallOptions<unknown>,
-): string | undefined {
-  return lastGood && cacheKey !== undefined ? JSON.stringify([policy.name, kind, target, cacheKey]) : undefined;
-}
-
-export function rememberResult(call: Call, result: unknown): void {
-  const { lastGood, events, policy } = call.parts;
-  if (call.cacheKey === undefined || call.degraded || lastGood?.remember(call.cacheKey, result)) return;
-  events.warnOnce(`fallback.last_good of "${policy.name}" cannot keep a result that structuredClone cannot copy`);
+function keyOf({ policy, profile, stateKey, cacheKey }: Call): string {
+  return digest(JSON.stringify([policy.name, profile.name, stateKey, cacheKey]));
 }

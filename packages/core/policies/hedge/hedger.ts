@@ -1,9 +1,16 @@
-import type { HedgeSettings, ResolvedPolicy, RetrySettings } from '../../config/resolved.js';
-import { factsOf, isTransient, retryAfterOf } from '../../errors/facts.js';
+import type { ResolvedPolicy } from '../../config/resolved.js';
+import { factsOf, isTransient, retryAfterOf, type StopReason } from '../../errors/facts.js';
 import type { OpcodeError } from '../../errors/opcode-error.js';
+import type { Attempt } from '../../pipeline/attempt.js';
 import type { Call } from '../../pipeline/call.js';
+import type { CallHooks } from '../../pipeline/part.js';
+import type { CallProfile } from '../../pipeline/profile.js';
+import type { RepeatSafety } from '../../pipeline/repeat-safety.js';
 import { after, type Timer } from '../../time/clock.js';
-import { spendBudget } from '../retry/decision.js';
+import type { RetrySettings } from '../retry/config.js';
+import type { Retries } from '../retry/retries.js';
+import { takeOver } from '../retry/retry-loop.js';
+import type { HedgeSettings } from './config.js';
 
 const AT_ONCE: RetrySettings = {
   maxAttempts: 1,
@@ -14,6 +21,10 @@ const AT_ONCE: RetrySettings = {
   jitter: 0,
 };
 
+export function mayHedge(profile: CallProfile, safety: RepeatSafety): boolean {
+  return profile.mayHedge && safety.allowsOverlap;
+}
+
 /** Hedges and retries share one count of attempts, so that they never multiply. */
 export function retrySettingsWhenHedged({ retry = AT_ONCE }: ResolvedPolicy, hedge: HedgeSettings): RetrySettings {
   return retry.maxAttempts === 'unlimited'
@@ -22,39 +33,47 @@ export function retrySettingsWhenHedged({ retry = AT_ONCE }: ResolvedPolicy, hed
 }
 
 /** Starts another attempt of one call whenever the latest has been running for `delay`. */
-export class Hedger {
+export class Hedger implements CallHooks {
   readonly #call: Call;
   readonly #settings: HedgeSettings;
+  readonly #retries: Retries;
   #timer: Timer | undefined;
 
-  constructor(call: Call, settings: HedgeSettings) {
+  constructor(call: Call, settings: HedgeSettings, retries: Retries) {
     this.#call = call;
     this.#settings = settings;
+    this.#retries = retries;
   }
 
   attemptStarted(): void {
-    this.stop();
+    this.#timer?.cancel();
     if (this.#call.attemptCount >= this.#settings.maxAttempts) return;
     this.#timer = after(this.#settings.delayMs, () => this.#call.inScope(() => this.#hedge()));
   }
 
-  /** One attempt failed while others run. Returns whether they are still worth waiting for. */
-  outlasts(error: OpcodeError): boolean {
+  attemptFailed(attempt: Attempt, error: OpcodeError): boolean {
+    if (!this.#call.hasRunningAttempt) return takeOver(this.#retries, attempt, error);
+    // The other attempts go on, unless the error is permanent. If someone asked for less load, no further one starts.
     const { rejection, serverRefused } = factsOf(error);
-    if (rejection || serverRefused || retryAfterOf(error) !== undefined) this.stop();
+    if (rejection || serverRefused || retryAfterOf(error) !== undefined) this.#timer?.cancel();
     return rejection === true || isTransient(error);
   }
 
-  stop(): void {
+  givingUp(call: Call, error: OpcodeError, reason: StopReason): OpcodeError | undefined {
+    return this.#retries.givingUp(call, error, reason);
+  }
+
+  settled(): void {
     this.#timer?.cancel();
-    this.#timer = undefined;
   }
 
   #hedge(): void {
     const call = this.#call;
+    const { committed, allowsRepeat } = call.safety;
     const now = call.timeline.now();
-    if (call.committed || !call.safeToRepeat || !spendBudget(call, 'hedge', now)) return;
-    call.parts.events.emit('hedge', { ...call.identity, attempt: call.attemptCount + 1 });
+    // With no attempt running, the call is waiting to retry.
+    if (!call.hasRunningAttempt || committed || !allowsRepeat || !this.#retries.spendBudget(call, 'hedge', now)) return;
+    call.emit('hedge', { attempt: call.attemptCount + 1 });
     call.nextAttempt(now)?.runWork();
   }
 }

@@ -6,20 +6,32 @@ import type {
   KeyClaim,
   KeyedCall,
   KeyIdentity,
+  Outcome,
   Pipeline,
   Work,
 } from '../../pipeline/contract.js';
 import { refusal } from './ledger.js';
-import { encodeOutcome, type Outcome, replayOutcome } from './stored-outcome.js';
+import { encodeOutcome, replayOutcome } from './stored-outcome.js';
+
+/** As `pipeline.run`, for a function with an idempotency key: its outcome is stored, and replayed within `scope`. */
+export function runKeyed<Result>(
+  pipeline: Pipeline,
+  work: Work<Result>,
+  options: CallOptions<Result>,
+  key: string,
+  scope = options.target,
+): Promise<Result> {
+  return new KeyedFunction<Result>(pipeline, key, scope).run(work, options);
+}
 
 /** Runs a function once for its key. The key is held until the function really ends, even past a timeout. */
-export class KeyedFunction<Result> implements KeyedCall<Result> {
+class KeyedFunction<Result> implements KeyedCall<Result> {
   readonly #pipeline: Pipeline;
   readonly #key: unknown;
   readonly #scope: string;
   #claim: KeyClaim | undefined;
   #running = 0;
-  #concluded = false;
+  #settled = false;
   #outcome: Outcome<Result> | undefined;
   #stored: Promise<void> | undefined;
 
@@ -42,7 +54,7 @@ export class KeyedFunction<Result> implements KeyedCall<Result> {
     if (typeof this.#key !== 'string' || this.#key === '') {
       throw refusal('IDEMPOTENCY_KEY_INVALID', {}, 'An idempotency key must be a non-empty string');
     }
-    return { key: JSON.stringify(['function', this.#scope, this.#key]) };
+    return { key: JSON.stringify(['function', this.#scope, this.#key]), scope: this.#scope };
   }
 
   replay(payload: string): Result {
@@ -53,9 +65,9 @@ export class KeyedFunction<Result> implements KeyedCall<Result> {
     this.#claim = claim;
   }
 
-  concluded(outcome: Outcome<Result>): void {
-    this.#concluded = true;
-    // A repeat did not cancel anything, and is better told how the last attempt went.
+  settled(outcome: Outcome<Result>): void {
+    this.#settled = true;
+    // Whoever repeats the key has cancelled nothing, so they are better told how the last attempt went.
     const cancelled = 'error' in outcome && isCancellation(outcome.error);
     this.#learn(cancelled ? (this.#outcome ?? outcome) : outcome);
   }
@@ -77,6 +89,6 @@ export class KeyedFunction<Result> implements KeyedCall<Result> {
   /** The latest outcome is the real one, except that nothing undoes a success. */
   #learn(outcome: Outcome<Result>): void {
     if (!this.#outcome || 'error' in this.#outcome) this.#outcome = outcome;
-    if (this.#concluded && this.#running === 0) this.#stored = this.#claim?.complete(encodeOutcome(this.#outcome));
+    if (this.#settled && this.#running === 0) this.#stored = this.#claim?.complete(encodeOutcome(this.#outcome));
   }
 }

@@ -1,9 +1,8 @@
 import { deserialize, serialize } from 'node:v8';
 import { createError, type ErrorFacts, factsOf } from '../../errors/facts.js';
 import type { OpcodeError } from '../../errors/opcode-error.js';
+import type { Outcome } from '../../pipeline/contract.js';
 import { refusal } from './ledger.js';
-
-export type Outcome<Result> = { readonly result: Result } | { readonly error: OpcodeError };
 
 const FORMAT_VERSION = 1;
 const MAX_RESULT_BYTES = 2 ** 20;

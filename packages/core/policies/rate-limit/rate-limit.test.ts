@@ -46,11 +46,42 @@ it('counts each key of its handler apart', async () => {
   expect(outcomes).toEqual([undefined, undefined, 'RATE_LIMITED', undefined, 'RATE_LIMITED', 'CONFIG_ERROR']);
 });
 
-it('recovers when the wall clock is set back', async () => {
-  const { run } = scenario({ rateLimit: { limit: 1, per: '1s', maxWait: 0 } });
+it.each(['fixed', 'sliding'])('keeps its %s windows when the wall clock is set back', async (window) => {
+  const { run } = scenario({ rateLimit: { limit: 1, per: '1s', window, maxWait: 0 } });
   await run(ok);
   vi.setSystemTime(Date.now() - 3_600_000);
+  expect((await run(ok)).error.details.retry_after_ms).toBe(1000);
+  await advance(1000);
   expect((await run(ok)).value).toBe('ok');
+});
+
+it.each([
+  ['fixed', 99],
+  ['sliding', 50],
+])('with %s windows, %d of 50 a second start around the end of one', async (window, starts) => {
+  const { start } = scenario({ rateLimit: { limit: 50, per: '1s', window, maxWait: 0 } });
+  const burst = () => Array.from({ length: 60 }, () => start(ok));
+  start(ok);
+  await advance(950);
+  const before = burst();
+  await advance(100);
+  expect([...before, ...burst()].filter((call) => call.starts.length > 0)).toHaveLength(starts);
+});
+
+it('lets a waiter into a sliding window as soon as a start has left it', async () => {
+  const { start } = scenario({ rateLimit: { limit: 2, per: '1s', window: 'sliding' } });
+  start(ok);
+  await advance(600);
+  const calls = [start(ok), start(ok), start(ok)];
+  await advance(1000);
+  expect(calls.map(({ starts }) => starts)).toEqual([[0], [400], [1000]]);
+});
+
+it('counts keys apart that differ only in their query string', async () => {
+  const { run } = scenario({ rateLimit: { limit: 1, per: '1m', maxWait: 0 } });
+  const outcomes = [];
+  for (const key of ['/a?id=1', '/a?id=2', '/a?id=1']) outcomes.push((await run(ok, { key })).error?.code);
+  expect(outcomes).toEqual([undefined, undefined, 'RATE_LIMITED']);
 });
 
 it('gives the key handler as long as an attempt', async () => {

@@ -1,166 +1,126 @@
-import type { RateLimitSettings } from '../../config/resolved.js';
 import { createError } from '../../errors/facts.js';
-import { mapError } from '../../errors/mapping.js';
-import { OpcodeError } from '../../errors/opcode-error.js';
-import { isIdentifier } from '../../handlers.js';
 import type { Attempt } from '../../pipeline/attempt.js';
-import { type Gate, stateKey } from '../../pipeline/parts.js';
-import { digest } from '../../state/digest.js';
 import { Queue } from '../../state/queue.js';
-import type { RateCounter } from '../../store/rate-counter.js';
+import type { RateCounter, RateRule } from '../../store/rate-counter.js';
 import { after, now, type Timer } from '../../time/clock.js';
 import { MemoryRateCounter } from './memory-counter.js';
 
 const MAX_WAITERS = 10_000;
+/** Waits are rounded up to whole milliseconds, and a store's clock drifts a little from ours. */
+const CLOCK_TOLERANCE_MS = 5;
 
-interface Waiter {
+export interface Waiter {
   readonly attempt: Attempt;
   readonly givesUpAt: number;
 }
 
-/** The calls that wait for one key's next window. It exists only while there are some. */
-interface Lane {
+/** The calls that wait for one key's next free place. It exists only while there are some. */
+interface WaitingLine {
   readonly waiters: Queue<Waiter>;
   opensAt: number;
   /** Absent while waiters are being let through. */
   timer: Timer | undefined;
 }
 
-/** Lets `limit` attempts through in each window, and queues the rest for as long as `max_wait` allows. */
-export class RateLimiter implements Gate {
-  readonly #settings: RateLimitSettings;
+/** Lets `limit` attempts start in each period, and queues the rest for as long as each may wait. */
+export class RateLimiter {
+  readonly #rule: RateRule;
   readonly #local: MemoryRateCounter;
   readonly #shared: RateCounter | undefined;
-  readonly #lanes = new Map<string, Lane>();
+  readonly #lines = new Map<string, WaitingLine>();
   #waiting = 0;
 
-  constructor(settings: RateLimitSettings, shared: RateCounter | undefined) {
-    this.#settings = settings;
-    this.#local = new MemoryRateCounter(settings.limit, settings.perMs);
+  constructor(rule: RateRule, shared: RateCounter | undefined) {
+    this.#rule = rule;
+    this.#local = new MemoryRateCounter(rule);
     this.#shared = shared;
   }
 
-  enter(attempt: Attempt): boolean {
-    const { call } = attempt;
-    const inbound = call.options.kind === 'inbound';
-    // A client is charged once for a request, however often its handler is tried.
-    if (inbound && attempt.number > 1) return true;
-    const { maxWaitMs = inbound ? 0 : this.#settings.perMs, key: handler, scope } = this.#settings;
-    const waiter = { attempt, givesUpAt: Math.min(attempt.startedAt + maxWaitMs, call.deadline) };
-    const target = stateKey(scope, call);
-    if (handler === undefined) this.#admit(waiter, target);
-    else this.#admitByHandler(waiter, handler, target);
+  /** Answers as a gate does. */
+  admit(waiter: Waiter, key: string): boolean {
+    const line = this.#lines.get(key);
+    if (line) {
+      this.#enqueue(waiter, key, Math.max(line.opensAt - now(), 0));
+      return false;
+    }
+    const decide = (waitMs: number): boolean => {
+      if (waitMs > 0) this.#enqueue(waiter, key, waitMs);
+      return waitMs === 0;
+    };
+    const answer = this.#take(key);
+    if (typeof answer === 'number') return decide(answer);
+    waiter.attempt.waitFor(answer, decide);
     return false;
   }
 
-  dispose(): void {
+  clear(): void {
     this.#local.clear();
   }
 
-  #admitByHandler(waiter: Waiter, handler: string, target: string): void {
-    const { attempt } = waiter;
-    const timer = attempt.waitAtMost(attempt.limitMs, () =>
-      attempt.refuse(createError('TIMEOUT_ERROR', `The rate_limit.key handler "${handler}" timed out`, {})),
-    );
-    attempt.onLeave(() => timer?.cancel());
-    attempt.waitFor(keyFromHandler(attempt, handler, target), (key) => {
-      if (typeof key === 'string') this.#admit(waiter, key);
-      else attempt.refuse(key);
-      return false;
-    });
-  }
-
-  #admit(waiter: Waiter, key: string): void {
-    const lane = this.#lanes.get(key);
-    if (lane) {
-      this.#enqueue(waiter, key, Math.max(lane.opensAt - now(), 0));
-      return;
-    }
-    waiter.attempt.waitFor(this.#take(key), (waitMs) => {
-      if (waitMs > 0) this.#enqueue(waiter, key, waitMs);
-      return waitMs === 0;
-    });
-  }
-
-  #take(key: string): Promise<number> {
+  #take(key: string): number | Promise<number> {
     return this.#shared ? this.#shared.take(key).catch(() => this.#local.take(key)) : this.#local.take(key);
   }
 
-  #enqueue(waiter: Waiter, key: string, untilNextWindowMs: number): void {
-    const { limit, perMs } = this.#settings;
+  #enqueue(waiter: Waiter, key: string, untilNextPlaceMs: number): void {
+    const { limit, perMs } = this.#rule;
     const { attempt } = waiter;
-    const time = now();
-    const waitMs = untilNextWindowMs + Math.floor((this.#lanes.get(key)?.waiters.size ?? 0) / limit) * perMs;
-    if (isTooLate(waiter, time + waitMs) || this.#waiting >= MAX_WAITERS) {
+    const waitMs = untilNextPlaceMs + Math.floor((this.#lines.get(key)?.waiters.size ?? 0) / limit) * perMs;
+    if (isTooLate(waiter, now() + waitMs) || this.#waiting >= MAX_WAITERS) {
       refuse(attempt, waitMs);
       return;
     }
-    const lane = this.#lanes.get(key) ?? this.#openLane(key, untilNextWindowMs);
-    const place = lane.waiters.push(waiter);
+    const line = this.#lines.get(key) ?? this.#openLine(key, untilNextPlaceMs);
+    const place = line.waiters.push(waiter);
     this.#waiting++;
-    attempt.onLeave(() => {
-      lane.waiters.remove(place);
+    attempt.wait(() => {
+      line.waiters.remove(place);
       this.#waiting--;
-      if (lane.waiters.size > 0) return;
-      lane.timer?.cancel();
-      this.#lanes.delete(key);
+      if (line.waiters.size > 0) return;
+      line.timer?.cancel();
+      this.#lines.delete(key);
     });
   }
 
-  #openLane(key: string, waitMs: number): Lane {
-    const lane: Lane = { waiters: new Queue(), opensAt: 0, timer: undefined };
-    this.#lanes.set(key, lane);
-    this.#pause(key, lane, waitMs);
-    return lane;
+  #openLine(key: string, waitMs: number): WaitingLine {
+    const line: WaitingLine = { waiters: new Queue(), opensAt: 0, timer: undefined };
+    this.#lines.set(key, line);
+    this.#pause(key, line, waitMs);
+    return line;
   }
 
-  #pause(key: string, lane: Lane, waitMs: number): void {
-    lane.opensAt = now() + waitMs;
-    lane.timer = after(waitMs, () => void this.#drain(key, lane));
+  #pause(key: string, line: WaitingLine, waitMs: number): void {
+    line.opensAt = now() + waitMs;
+    line.timer = after(waitMs, () => void this.#drain(key, line));
   }
 
-  async #drain(key: string, lane: Lane): Promise<void> {
-    lane.timer = undefined;
-    while (lane.waiters.size > 0) {
-      const waitMs = await this.#take(key);
+  async #drain(key: string, line: WaitingLine): Promise<void> {
+    line.timer = undefined;
+    while (line.waiters.size > 0) {
+      const answer = this.#take(key);
+      const waitMs = typeof answer === 'number' ? answer : await answer;
       if (waitMs === 0) {
-        lane.waiters.first?.item.attempt.proceed();
-      } else if (lane.waiters.size > 0) {
-        this.#pause(key, lane, waitMs);
-        this.#refuseLateWaiters(lane, waitMs);
+        line.waiters.first?.item.attempt.proceed();
+      } else if (line.waiters.size > 0) {
+        this.#pause(key, line, waitMs);
+        this.#refuseLateWaiters(line, waitMs);
         return;
       }
     }
   }
 
-  /** Other processes took the places that these waiters were expected to get. */
-  #refuseLateWaiters(lane: Lane, waitMs: number): void {
+  /** A wait is only estimated: other processes take places too, and a sliding window frees them one by one. */
+  #refuseLateWaiters(line: WaitingLine, waitMs: number): void {
     const late: Attempt[] = [];
-    for (let place = lane.waiters.first; place; place = place.next) {
-      if (isTooLate(place.item, lane.opensAt)) late.push(place.item.attempt);
+    for (let place = line.waiters.first; place; place = place.next) {
+      if (isTooLate(place.item, line.opensAt)) late.push(place.item.attempt);
     }
     for (const attempt of late) if (!attempt.settled) attempt.call.inScope(() => refuse(attempt, waitMs));
   }
 }
 
-/** The windows follow the wall clock, which is whole milliseconds and drifts a little from ours. */
-const CLOCK_TOLERANCE_MS = 5;
-
 function isTooLate({ attempt, givesUpAt }: Waiter, admittedAt: number): boolean {
   const mayWait = givesUpAt > attempt.startedAt;
   return !mayWait || admittedAt >= attempt.call.deadline || admittedAt > givesUpAt + CLOCK_TOLERANCE_MS;
-}
-
-/** Callers that the handler does not know share one allowance. */
-async function keyFromHandler({ call }: Attempt, name: string, target: string): Promise<string | OpcodeError> {
-  try {
-    const context = call.handlerContext();
-    const caller = (await call.parts.handlers.get(name)(context.request ?? context, context)) ?? '';
-    if (caller === '' || isIdentifier(caller)) return digest(JSON.stringify([target, String(caller)]));
-    return new OpcodeError('CONFIG_ERROR', `The rate_limit.key handler "${name}" must return a string or a number`);
-  } catch (thrown) {
-    return mapError(thrown);
-  }
 }
 
 function refuse(attempt: Attempt, waitMs: number): void {
@@ -172,6 +132,6 @@ function refuse(attempt: Attempt, waitMs: number): void {
     { details: { retry_after_ms: retryAfterMs } },
     { rejection: true, noFallback: true },
   );
-  call.parts.events.emit('rate_limited', { ...call.identity, retryAfterMs, error });
+  call.emit('rate_limited', { retryAfterMs, error });
   attempt.refuse(error);
 }

@@ -1,5 +1,5 @@
-import type { RetrySettings } from '../../config/resolved.js';
 import { random } from '../../time/clock.js';
+import type { RetrySettings } from './config.js';
 
 /** The wait after attempt number `failedAttempt`, before jitter, capped. */
 export function plainDelay(retry: RetrySettings, failedAttempt: number): number {

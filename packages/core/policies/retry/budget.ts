@@ -1,12 +1,13 @@
-import type { BudgetSettings } from '../../config/resolved.js';
 import { RollingCounter } from '../../state/rolling-counter.js';
-import type { TargetState } from '../../state/state-table.js';
+import { type Declaration, type Reload, retiredIds, type Shared } from '../../state/shared-state.js';
+import { type StateGroup, StateTable, type TargetState } from '../../state/state-table.js';
+import type { BudgetSettings } from './config.js';
 
 const WINDOW_MS = 10_000;
 
 /**
- * Each call earns `ratio` of a retry, and the floor earns with time. Neither saves up more than a second's worth: what
- * healthy times had saved would otherwise be spent at once, at the very start of an outage.
+ * Retries come from two allowances: each call earns `ratio` of a retry, and `min_per_second` grows with time. Each is
+ * capped at one second's worth, or what healthy times had saved would be spent at once at the start of an outage.
  */
 export class RetryBudget implements TargetState {
   readonly idle = true;
@@ -37,11 +38,33 @@ export class RetryBudget implements TargetState {
         return true;
       }
     }
-    // Sparse traffic may still save up for one retry.
+    // A second's worth is taken from the busiest of the last ten seconds. Sparse traffic may still save for one retry.
     const savings = Math.min(Math.max(this.#calls.busiestTenth(now) * ratio, 1), this.#calls.total(now) * ratio);
     this.#earned = Math.min(this.#earned, savings);
     if (this.#earned < 1 - 1e-9) return false;
     this.#earned--;
     return true;
+  }
+}
+
+function idOf({ policy: { name, budget } }: Declaration): string | undefined {
+  return budget && JSON.stringify([name, budget]);
+}
+
+/** All the retry budgets of an instance. Equal settings under one name share them, also across a reload. */
+export class Budgets implements Shared {
+  readonly #table = new StateTable<RetryBudget>();
+
+  groupFor(declaration: Declaration): StateGroup<RetryBudget> | undefined {
+    const { budget } = declaration.policy;
+    return budget && this.#table.group(idOf(declaration) as string, () => new RetryBudget(budget));
+  }
+
+  reloaded(reload: Reload): void {
+    this.#table.retire(retiredIds(reload, idOf));
+  }
+
+  close(): void {
+    this.#table.clear();
   }
 }

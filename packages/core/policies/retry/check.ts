@@ -1,8 +1,11 @@
+import type { ResolvedPolicy } from '../../config/resolved.js';
 import { lastCodeOf } from '../../errors/facts.js';
 import { mapError } from '../../errors/mapping.js';
 import type { OpcodeError } from '../../errors/opcode-error.js';
+import type { BoundHandler } from '../../handlers.js';
+import type { Attempt } from '../../pipeline/attempt.js';
 import type { Call } from '../../pipeline/call.js';
-import { WriteLog } from '../../pipeline/writes.js';
+import { after, type Timer } from '../../time/clock.js';
 
 /**
  * What a `retry.check` handler answers: whether the operation went through and, if so, with what result. Anything
@@ -16,49 +19,46 @@ import { WriteLog } from '../../pipeline/writes.js';
  */
 export type CheckResult = boolean | { readonly done: boolean; readonly result?: unknown } | undefined;
 
-type Verdict = { readonly done: boolean; readonly result?: unknown } | undefined;
+/** `undefined` where the handler cannot tell. */
+export type CheckAnswer = Exclude<CheckResult, boolean>;
 
 const LIMIT_WITHOUT_TIMEOUT_MS = 300_000;
 
-export function needsCheck(error: OpcodeError): boolean {
+/** The handler gets as long as an attempt. */
+export function checkLimitMs({ timeout }: ResolvedPolicy): number {
+  return timeout.attemptMs ?? LIMIT_WITHOUT_TIMEOUT_MS;
+}
+
+export function needsCheck(attempt: Attempt, error: OpcodeError): boolean {
+  if (attempt.notRun || attempt.call.safety.committed) return false;
   return error.category === 'ambiguous' || lastCodeOf(error) === 'TIMEOUT_ERROR';
 }
 
-/** Calls back once, unless the call ends first. The handler gets as long as an attempt. */
-export function askCheck(call: Call, name: string, error: OpcodeError, answered: (verdict: Verdict) => void): void {
-  const { handlers, events, policy } = call.parts;
+/** Calls back once, unless the call settles first. Then the returned timer must be cancelled. */
+export function askCheck(
+  call: Call,
+  handler: BoundHandler,
+  error: OpcodeError,
+  answered: (answer: CheckAnswer) => void,
+): Timer {
   let waiting = true;
-  const answer = (verdict: Verdict, trouble?: string): void => {
-    if (!waiting || call.concluded) return;
+  const finish = (answer: CheckAnswer, trouble?: string): void => {
+    if (!waiting || call.settled) return;
     waiting = false;
-    call.stopWaiting();
-    if (trouble) events.log('warn', { event: 'check_failed', ...call.identity }, `retry.check "${name}" ${trouble}`);
-    answered(verdict);
+    timer.cancel();
+    const fields = { event: 'check_failed', ...call.identity };
+    if (trouble) call.parts.events.log('warn', fields, `retry.check "${call.policy.retry?.check}" ${trouble}`);
+    answered(answer);
   };
-  call.wait(policy.timeout.attemptMs ?? LIMIT_WITHOUT_TIMEOUT_MS, () => answer(undefined, 'timed out'));
-  new Promise((resolve) => resolve(handlers.get(name)(error, call.handlerContext())))
-    .then(toVerdict)
-    .then(answer, (thrown: unknown) => answer(undefined, `failed: ${mapError(thrown).message}`));
+  const timer = after(checkLimitMs(call.policy), () => call.inScope(() => finish(undefined, 'timed out')));
+  new Promise((resolve) => resolve(handler(error, call.handlerContext())))
+    .then(readAnswer)
+    .then(finish, (thrown: unknown) => finish(undefined, `failed: ${mapError(thrown).message}`));
+  return timer;
 }
 
-function toVerdict(answer: unknown): Verdict {
+function readAnswer(answer: unknown): CheckAnswer {
   if (typeof answer === 'boolean') return { done: answer };
   const { done, result } = (answer ?? {}) as { done?: unknown; result?: unknown };
   return typeof done === 'boolean' ? { done, result } : undefined;
-}
-
-export function succeedByCheck(call: Call, result: unknown): void {
-  const { fromCheck } = call.options;
-  try {
-    call.succeed(fromCheck ? fromCheck(result) : result, call.timeline.now());
-  } catch (thrown) {
-    call.failWith(thrown);
-  }
-}
-
-/** The handler found that nothing went through. It cannot speak for a write that has yet to end. */
-export function clearDoubt(call: Call): void {
-  call.inDoubt = false;
-  call.mayHaveRun = false;
-  if (call.writes?.pending === 0) call.writes = new WriteLog();
 }

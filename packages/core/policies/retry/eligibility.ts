@@ -1,7 +1,7 @@
-import type { RetrySettings } from '../../config/resolved.js';
 import { factsOf, isCancellation, isNeverRetried } from '../../errors/facts.js';
 import { matchesError } from '../../errors/matcher.js';
 import type { OpcodeError } from '../../errors/opcode-error.js';
+import type { RetrySettings } from './config.js';
 
 /** Whether the policy retries this kind of error, leaving aside limits and whether the call is safe to repeat. */
 export function wantsRetry(retry: RetrySettings, error: OpcodeError, declaredIdempotent: boolean): boolean {

@@ -1,5 +1,13 @@
 import { describe, expect, it, vi } from 'vitest';
-import { advance, failing, hang, httpFailure, scenario, useFakeClock } from '../../../../test/support/scenario.js';
+import {
+  advance,
+  after,
+  failing,
+  hang,
+  httpFailure,
+  scenario,
+  useFakeClock,
+} from '../../../../test/support/scenario.js';
 import { OpcodeError } from '../../public.js';
 
 useFakeClock();
@@ -97,6 +105,35 @@ describe('outcomes', () => {
     const shared = Object.freeze(new OpcodeError('STORE_ERROR', 'constant'));
     const { run } = scenario({ retry: {} });
     for (let call = 0; call < 2; call++) expect((await run(() => Promise.reject(shared))).starts).toHaveLength(3);
+  });
+
+  it.each([
+    ['stopped', { retry: { idempotent: false } }],
+    ['stopped, after its fallback failed', { idempotent: false, fallback: { handler: 'broken', on: 'transient' } }],
+  ])('keeps the private fields of a subclass that is %s', async (_, policy) => {
+    class Declined extends OpcodeError {
+      #card = '4242';
+      get card() {
+        return this.#card;
+      }
+      get wasStopped() {
+        return this.details?.stopped !== undefined;
+      }
+      describe(prefix) {
+        return prefix + this.#card;
+      }
+    }
+    class SoftDecline extends Declined {}
+    const original = new SoftDecline('EXECUTION_ERROR', 'declined');
+    const { error } = await scenario(policy, { handlers: { broken: failing() } }).run(() => Promise.reject(original));
+    expect([error.card, error.describe('card '), error.wasStopped]).toEqual(['4242', 'card 4242', true]);
+    expect([error instanceof SoftDecline, error.constructor, original.wasStopped]).toEqual([true, SoftDecline, false]);
+  });
+
+  it('counts the attempts that hedges started', async () => {
+    const { run } = scenario({ retry: { maxAttempts: 5, backoff: 'none' }, hedge: { delay: 10, maxAttempts: 4 } });
+    const call = await run(({ attempt }) => (attempt === 1 ? failing()() : after(100).then(failing())));
+    expect(call).toMatchObject({ starts: [0, 0, 10, 20, 120], error: { code: 'RETRY_EXHAUSTED' } });
   });
 
   it('gives each call its own history, even for a constant error', async () => {

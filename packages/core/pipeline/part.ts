@@ -1,0 +1,86 @@
+import type { StopReason } from '../errors/facts.js';
+import type { OpcodeError } from '../errors/opcode-error.js';
+import type { Attempt } from './attempt.js';
+import type { Call } from './call.js';
+import type { Outcome } from './contract.js';
+import type { Verdict } from './verdict.js';
+
+// What the pipeline knows of a policy. No hook may throw.
+
+/** One policy's share of a pipeline. Where several parts have a hook, the outermost is asked first. */
+export interface Part extends FailureHooks {
+  /** Runs when a call starts, before anything can make it wait. */
+  begin?(call: Call): void;
+  /** Passed once, before the first attempt. */
+  readonly callGate?: Gate<Call>;
+  /** Passed by each attempt. */
+  readonly gate?: Gate<Attempt>;
+  /** The error with which its gate is sure to refuse an attempt that starts in `delayMs`, if any. */
+  refusalAfter?(call: Call, delayMs: number, lastError: OpcodeError): OpcodeError | undefined;
+  /** Is given a good result of a call that has a `cacheKey`. */
+  remember?(call: Call, snapshot: unknown): void;
+  /** A call inside this one has begun a write. */
+  innerWriteBegan?(call: Call): void;
+  /** The call succeeded although an attempt had failed. */
+  succeededAfterFailure?(call: Call): void;
+  /** A result for a call that has failed, or `undefined` to let the error out. It rejects only with an OpcodeError. */
+  recover?(call: Call, error: OpcodeError): Promise<unknown> | undefined;
+  /** Its tickets need the duration of a success, for which the clock is otherwise not read. */
+  readonly measuresSuccess?: boolean;
+}
+
+export interface Gate<Entrant> {
+  /** True lets it pass at once. Otherwise the gate has ended it, or will call its `proceed` or end it later. */
+  enter(entrant: Entrant): boolean;
+}
+
+/** What a gate gives an attempt in order to hear of it again. Use an object that exists already, such as the state. */
+export interface Ticket {
+  /** The attempt has its outcome. `durationMs` leaves out the time that it spent queueing. */
+  settled?(verdict: Verdict, durationMs: number, now: number): void;
+  /** The work has really ended, or will never start. After a timeout, this can be much later than `settled`. */
+  released?(): void;
+}
+
+export interface FailureHooks {
+  /** True takes the call over: the hook must then start another attempt, or end the call. */
+  attemptFailed?(attempt: Attempt, error: OpcodeError): boolean;
+  /** The call ends on an error that a repeat might have mended. A hook that reports this returns the error to use. */
+  givingUp?(call: Call, error: OpcodeError, reason: StopReason): OpcodeError | undefined;
+}
+
+/** What a part keeps for one call, by `call.attach`. The latest is asked first, and all before the parts. */
+export interface CallHooks extends FailureHooks {
+  attemptStarted?(): void;
+  workStarted?(): void;
+  /** True takes the result over: the hook must pass it to `call.succeed` without waiting for a timer or for I/O. */
+  attemptSucceeded?(result: unknown): boolean;
+  /** The call has its own outcome. A fallback may follow. */
+  settled?(outcome: Outcome<unknown>): void;
+}
+
+/** Limits the time of attempts. An attempt is its own alarm, so that a limit allocates nothing. */
+export interface AttemptTimer {
+  /** The alarm that `attempt.startTimer` set has fired. */
+  attemptIsDue(attempt: Attempt): void;
+  /** The latest time until which the attempt may run, with any extension; Infinity without a limit. */
+  deadlineOf(attempt: Attempt): number;
+}
+
+/** A limit for one attempt that replaces its policy's. It is never extended. */
+export interface TimeLimit {
+  readonly ms: number;
+  readonly kind: 'attempt' | 'probe';
+}
+
+/** The time limit of a whole call. */
+export interface Deadline {
+  readonly dueAt: number;
+  /** Whether running into it says that the target is slow, rather than that we or our caller left it too little time. */
+  readonly blamesTarget: boolean;
+  /** The call has spent this long in one of our own queues. */
+  addQueueing(durationMs: number): void;
+  /** For work that is about to start: on a busy event loop, the timer is late. */
+  fireIfDue(now: number): void;
+  stop(): void;
+}

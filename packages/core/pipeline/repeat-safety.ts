@@ -1,0 +1,166 @@
+import type { ErrorFacts } from '../errors/facts.js';
+import type { OpcodeError } from '../errors/opcode-error.js';
+import { type Write, WriteLog } from './write-log.js';
+
+/** What a plugin knows about a call before it runs. */
+export interface CallNature {
+  /** Whether running it twice has the effect of running it once, as with a GET or a request that has a key. */
+  readonly idempotent: boolean;
+  /** The user's word for this one call. It overrides the policy's `idempotent`, which overrides the above. */
+  readonly idempotentOverride?: boolean;
+  /** The idempotency key that it sends, where only that makes it idempotent. A generated one is new for each call. */
+  readonly sentKey?: { readonly value: string; readonly generated: boolean };
+  /** Present where we hold an idempotency key for it ourselves. */
+  readonly keyed?: object;
+}
+
+/**
+ * Decides whether one call may be run again without doubling an effect. Retries, hedges, fallbacks, the HTTP plugins,
+ * workflows and `explain` all ask it. It never reads an error's code as proof that something did not run: only a
+ * transport or the user can know that.
+ */
+export class RepeatSafety {
+  /** What the user said, for this call or in the policy. `undefined` leaves it to the nature of the call. */
+  readonly declared: boolean | undefined;
+  /** Once it has begun, it is repeated only with proof that it did not run. */
+  readonly needsProof: boolean;
+  /** The calls around it must not run it again. Neither do they cancel it, which would leave its outcome unknown. */
+  readonly isWrite: boolean;
+  readonly #holdsKey: boolean;
+  #mayHaveRun = false;
+  /** The operation may have gone through, and even an idempotent call must not simply try again. */
+  #inDoubt = false;
+  #committed = false;
+  #inside: InnerCalls | undefined = undefined;
+
+  constructor(policy: { readonly idempotent?: boolean }, nature: CallNature) {
+    const declared = nature.idempotentOverride ?? policy.idempotent;
+    this.declared = declared;
+    this.needsProof = !(declared ?? nature.idempotent);
+    this.isWrite = this.needsProof || (declared === undefined && nature.sentKey?.generated === true);
+    this.#holdsKey = nature.keyed !== undefined;
+  }
+
+  /** Whether another attempt, started now, could not double an effect. */
+  get allowsRepeat(): boolean {
+    if (this.declared === true) return true;
+    return !this.#inDoubt && !this.sentWrite && !(this.#mayHaveRun && this.needsProof);
+  }
+
+  /** Whether two of its attempts may run side by side. */
+  get allowsOverlap(): boolean {
+    return !this.isWrite && !this.#holdsKey;
+  }
+
+  /** Whether a fallback would make a failed write look like a success. */
+  get involvesWrite(): boolean {
+    return this.declared !== true && (this.isWrite || this.#holdsKey || this.beganWrite);
+  }
+
+  /** Whether any attempt got as far as its work, without proof that it had no effect. */
+  get mayHaveRun(): boolean {
+    return this.#mayHaveRun;
+  }
+
+  /** Its effects are visible, such as a response that has begun, so nothing may follow in their place. */
+  get committed(): boolean {
+    return this.#committed;
+  }
+
+  /** A call inside it has begun a write without a key of the caller's, whether or not that write ran. */
+  get beganWrite(): boolean {
+    return this.#inside?.beganWrite === true;
+  }
+
+  /** A write inside it may have run, and a repeat of the call would run that write again. */
+  get sentWrite(): boolean {
+    return this.#inside !== undefined && (this.#inside.writes.blocksRepeat || this.#inside.changedKey);
+  }
+
+  /** A repeat tried to send an earlier attempt's write under another key, so the repeat should never have begun. */
+  get changedKey(): boolean {
+    return this.#inside?.changedKey === true;
+  }
+
+  commit(): void {
+    this.#committed = true;
+  }
+
+  /** An attempt has settled, and nobody has said that it did not run. */
+  attemptMayHaveRun(): void {
+    this.#mayHaveRun = true;
+  }
+
+  attemptFailed(error: OpcodeError, timedOut: boolean): void {
+    // A second run after one that may have gone through is what the key is there to prevent.
+    if (this.#holdsKey && (timedOut || error.category === 'ambiguous')) this.#inDoubt = true;
+  }
+
+  /** The user's check could not tell whether the operation went through. */
+  doubt(): void {
+    this.#inDoubt = true;
+  }
+
+  /** The user says that nothing went through. That cannot speak for a write which has yet to end. */
+  nothingRan(): void {
+    this.#inDoubt = false;
+    this.#mayHaveRun = false;
+    if (this.#inside?.writes.isBusy === false) this.#inside.writes = new WriteLog();
+  }
+
+  /** Someone else will repeat the call, perhaps in another process, so work that runs on must begin no write. */
+  repeatedElsewhere(): void {
+    this.#innerCalls().repeatedElsewhere = true;
+  }
+
+  /** Whether a write that begins inside attempt number `attempt` must be refused, since another attempt has sent it. */
+  refusesWrite(write: Write, attempt: number): boolean {
+    const inside = this.#inside;
+    if (!inside || this.declared === true) return false;
+    if (inside.repeatedElsewhere) return write.key === undefined;
+    if (!inside.writes.wouldDuplicate(write, attempt)) return false;
+    if (write.key !== undefined) inside.changedKey = true;
+    return true;
+  }
+
+  /** Returns the function to call when the write has ended. */
+  writeBegan(write: Write, attempt: number): ((mayHaveRun: boolean) => void) | undefined {
+    if (this.declared === true) return undefined;
+    const inside = this.#innerCalls();
+    inside.beganWrite ||= write.key === undefined;
+    return inside.writes.add(write, attempt);
+  }
+
+  /** A policy inside this attempt has given up. However the work passes that on, a repeat would multiply attempts. */
+  innerCallStopped(attempt: number, stop: ErrorFacts): void {
+    this.#innerCalls().stops.set(attempt, stop);
+  }
+
+  /** Why a policy inside this attempt gave up, if one did. It is asked once, when the attempt fails. */
+  takeInnerStop(attempt: number): ErrorFacts | undefined {
+    const stop = this.#inside?.stops.get(attempt);
+    this.#inside?.stops.delete(attempt);
+    return stop;
+  }
+
+  #innerCalls(): InnerCalls {
+    this.#inside ??= {
+      writes: new WriteLog(),
+      stops: new Map(),
+      beganWrite: false,
+      changedKey: false,
+      repeatedElsewhere: false,
+    };
+    return this.#inside;
+  }
+}
+
+/** What the calls inside a call have done. Most calls have nothing to note, and never make one. */
+interface InnerCalls {
+  writes: WriteLog;
+  /** By the number of the attempt that they ran inside. */
+  readonly stops: Map<number, ErrorFacts>;
+  beganWrite: boolean;
+  changedKey: boolean;
+  repeatedElsewhere: boolean;
+}

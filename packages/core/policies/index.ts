@@ -1,0 +1,22 @@
+import { bulkhead } from './bulkhead/index.js';
+import { chaos } from './chaos/index.js';
+import { circuitBreaker } from './circuit-breaker/index.js';
+import { fallback } from './fallback/index.js';
+import { hedge } from './hedge/index.js';
+import { idempotency } from './idempotency/index.js';
+import { rateLimit } from './rate-limit/index.js';
+import { retry } from './retry/index.js';
+import { timeout } from './timeout/index.js';
+
+/** Every policy, outermost first. */
+export const POLICIES = [
+  fallback,
+  idempotency,
+  retry,
+  hedge,
+  rateLimit,
+  bulkhead,
+  circuitBreaker,
+  timeout,
+  chaos,
+] as const;
