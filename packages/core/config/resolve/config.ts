@@ -10,7 +10,7 @@ import { freeze } from './freeze.js';
 import { environmentPaths } from './origins.js';
 import { resolvePolicy } from './policy.js';
 import type { Resolver, Scope } from './resolver.js';
-import { ifOn } from './sections.js';
+import { ifOn } from './section.js';
 
 function resolveBindings<Target extends object>(
   written: ReadonlyMap<string, string | undefined> = new Map(),

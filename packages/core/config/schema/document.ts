@@ -3,8 +3,8 @@ import { toNumber } from '../values/number.js';
 import { workflow } from '../workflows/schema.js';
 import { errorRule } from './errors.js';
 import { policy, switchEntries } from './policy.js';
-import { enabled } from './retry.js';
-import { duration, rate, scalar, text, wholeNumber } from './scalars.js';
+
+import { duration, enabled, rate, scalar, text, wholeNumber } from './scalars.js';
 import { about, alias, list, named, type OutputOf, orFalse, section, switchable } from './shapes.js';
 
 const alerts = section({
