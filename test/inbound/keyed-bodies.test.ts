@@ -50,17 +50,32 @@ describe.each(kits)('$name', (kit) => {
     expect(await send('{"am', 'ount":10}')).toEqual([200, 'true']);
   });
 
-  test('unfinished uploads hold bounded memory, and do not hold up a small body', async () => {
+  test('unfinished uploads hold bounded memory, and do not hold up an ordinary body', async () => {
     const { upload, held, client, requests } = await start();
     const uploads = Array.from({ length: 12 }, (_, index) => upload(`k${index}`));
     for (const outgoing of uploads) outgoing.write(large);
     await until(() => held() > 32 * MIB && requests.some((incoming) => incoming.readableLength === large.length));
-    await client.post('/').set('Idempotency-Key', 'small').send('x'.repeat(50_000)).expect(200);
+    await client.post('/').set('Idempotency-Key', 'small').send('x'.repeat(500_000)).expect(200);
     expect(held()).toBeLessThan(44 * MIB);
 
     for (const outgoing of uploads) outgoing.end();
     const answers = await Promise.all(uploads.map(({ answer }) => answer));
-    expect(new Set(answers.map(({ statusCode }) => statusCode))).toEqual(new Set([200]));
+    // On a very slow machine, those that this test has stalled may have had to make way.
+    expect(answers.filter(({ statusCode }) => statusCode !== 408).map(({ statusCode }) => statusCode)).toSatisfy(
+      (statuses) => statuses.length > 0 && statuses.every((status) => status === 200),
+    );
+  });
+
+  test('stalled uploads make way for one that waits for their memory, long before their timeout', async () => {
+    const { upload, requests } = await start({ timeout: '1h' });
+    const stalled = [];
+    for (let index = 0; index < 6; index++) {
+      stalled.push(upload(`k${index}`));
+      stalled[index].write(large);
+      await until(() => requests[index]?.readableLength === large.length);
+    }
+    expect((await upload('waiting').end(large).answer).statusCode).toBe(200);
+    expect((await Promise.race(stalled.map(({ answer }) => answer))).statusCode).toBe(408);
   });
 
   test('an upload that stalls is answered and let go, and one that keeps moving is served', async () => {

@@ -162,3 +162,19 @@ test.each(expressKits)('$name: half a form for multer is no breaker failure', as
   await (await open('POST', '/', { 'Content-Type': 'multipart/form-data; boundary=b' }, half, false))();
   await client.post('/').expect(200);
 });
+
+test.each(expressKits)(
+  '$name: an error page that is a file does not free the permit of a running handler',
+  async (kit) => {
+    const errors = (error, _req, res, _next) => res.status(error.status).sendFile(thisFile, { dotfiles: 'allow' });
+    const policies = { p: { bulkhead: policy.bulkhead, timeout: 20 } };
+    const { client } = await serve(
+      kit,
+      { policies },
+      (app, { middleware }) => app.get('/', middleware('p'), () => {}),
+      { errors },
+    );
+    await client.get('/').expect(504);
+    await client.get('/').expect(503);
+  },
+);

@@ -9,13 +9,19 @@ import { rerouteProperty } from './response/reroute.js';
 const BODY_EVENTS = new Set<unknown>(['data', 'end', 'readable']);
 
 /** Calls back when the handler streams to a response that nobody receives, or when a stream is cut off from it. */
-export function whenStreamIsLost(response: ServerResponse, lost: () => void): void {
-  response.on('pipe', lost).on('unpipe', lost);
+export function whenStreamIsLost(response: ServerResponse, inHandler: () => boolean, lost: () => void): void {
+  // Error middleware may stream its answer to a timeout, which says nothing about the handler.
+  let answer: unknown;
+  response.on('pipe', (source) => {
+    if (inHandler()) lost();
+    else answer = source;
+  });
+  response.on('unpipe', (source) => source !== answer && lost());
   // Express's `sendFile` can report the closed connection as an error before it has piped anything.
   const sender = response as { sendFile?: Method };
   const { sendFile } = sender;
   const noteAndSend: Method = (...args) => {
-    lost();
+    if (inHandler()) lost();
     return sendFile?.apply(response, args);
   };
   if (sendFile) sender.sendFile = noteAndSend;

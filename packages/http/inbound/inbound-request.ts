@@ -251,7 +251,12 @@ export class InboundRequest {
       destroyed: () => this.drop(),
     });
     rerouteState(state, this.#diversion);
-    if (!key) return whenStreamIsLost(response, () => this.#deadEnd());
+    if (!key)
+      return whenStreamIsLost(
+        response,
+        () => this.late,
+        () => this.#deadEnd(),
+      );
     // Again, over the diversion, or a failed attempt could set the status and headers that are stored.
     this.#fence?.install(response, state);
     key.outlivesClient(() => this.releasePermits());
@@ -264,7 +269,7 @@ export class InboundRequest {
   }
 
   #watchClosedResponse(): void {
-    if (this.diverted && !this.key) whenFoundClosed(this.response, () => this.#deadEnd());
+    if (this.diverted && !this.key) whenFoundClosed(this.response, () => this.#diversion?.reads() && this.#deadEnd());
   }
 
   /** The handler has run into the closed connection. Its promise, if it has one, still shows when it is over. */

@@ -46,6 +46,7 @@ describe('the text of a parsed body', () => {
     ],
     ['a revoked proxy', (amount) => ({ amount, x: revoked.proxy })],
     ['getters without end', (amount) => ({ amount, x: endless() })],
+    ['a huge array of holes', (amount) => Object.assign([], { 999999999: amount })],
     ['a Map', (amount) => new Map([['amount', amount]])],
     ['a Set', (amount) => ({ amounts: new Set([amount]) })],
     ['URLSearchParams', (amount) => new URLSearchParams({ amount })],

@@ -3,6 +3,9 @@ import { types } from 'node:util';
 /** Getters can make up a value that has no end. */
 const MAX_GETTER_CALLS = 10_000;
 
+/** An array this long is nearly all holes, as after `list[999999999] = 1`, and its JSON would fit in no string. */
+const MAX_ARRAY_LENGTH = 100_000_000;
+
 /** A parsed body as text, which is equal for equal bodies. */
 export interface BodyText {
   readonly text: string;
@@ -16,6 +19,7 @@ export function textOf(body: unknown): BodyText {
   let json: string | undefined;
   try {
     json = JSON.stringify(body, (_key, value) => {
+      if (isTooLong(value)) throw new RangeError('The array is too long for JSON');
       if (isCollection(value)) faithful = false;
       return typeof value === 'bigint' ? `${value}n` : value;
     });
@@ -23,6 +27,10 @@ export function textOf(body: unknown): BodyText {
     // It is circular, is nested deeper than the stack, or has a getter that throws.
   }
   return json !== undefined && faithful ? { text: json } : { text: new BodyWriter().write(body), formerText: json };
+}
+
+function isTooLong(value: unknown): boolean {
+  return Array.isArray(value) && value.length > MAX_ARRAY_LENGTH;
 }
 
 /** Whether it has contents that JSON leaves out. */
@@ -91,7 +99,7 @@ class BodyWriter {
     if (types.isBoxedPrimitive(value)) return primitiveText(value.valueOf());
     if (types.isAnyArrayBuffer(value)) return `<bytes ${Buffer.from(value).toString('base64')}>`;
     if (isCollection(value)) return `<collection>${this.#beginValue([...(value as Iterable<unknown>)])}`;
-    const keys = Array.isArray(value) ? undefined : Object.keys(value);
+    const keys = Array.isArray(value) && !isTooLong(value) ? undefined : Object.keys(value);
     this.#open.push({ holder: value, keys, length: (keys ?? (value as unknown[])).length, index: 0, separator: '' });
     return keys ? '{' : '[';
   }

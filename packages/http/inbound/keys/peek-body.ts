@@ -9,7 +9,12 @@ const MAX_BODY_BYTES = MAX_BODY_MIB * 2 ** 20;
 const SHORTEST_IDLE_LIMIT_MS = 1000;
 const RETRY_AFTER_MS = 1000;
 
-const budget = processWide('upload-budget.1', () => new UploadBudget());
+/** A stalled upload gets no longer than this while others wait for its memory. */
+const IDLE_LIMIT_IN_THE_WAY_MS = 2000;
+const ORDINARY_BODY_BYTES = 2 ** 20;
+
+/** Two, so that a body of ordinary size does not queue behind large ones. */
+const budgets = processWide('upload-budgets.1', () => ({ ordinary: new UploadBudget(), large: new UploadBudget() }));
 
 /** Waits for the whole body, and leaves it in the stream for whoever reads it next. */
 export async function peekBody(
@@ -32,6 +37,7 @@ export async function peekBody(
 /** Only a pause counts against the timeout, so a slow upload that keeps moving is not refused. */
 function arrival(request: IncomingMessage, response: ServerResponse, timeoutMs: number): Promise<void> {
   const idleLimitMs = Math.max(timeoutMs, SHORTEST_IDLE_LIMIT_MS);
+  const budget = Number(request.headers['content-length']) <= ORDINARY_BODY_BYTES ? budgets.ordinary : budgets.large;
   return new Promise((resolve, reject) => {
     let movedAt = now();
     let timer: Timer | undefined;
@@ -54,9 +60,10 @@ function arrival(request: IncomingMessage, response: ServerResponse, timeoutMs: 
     };
     const closed = (): void => finish(clientLeft());
     const checkIdle = (): void => {
-      const leftMs = movedAt + idleLimitMs - now();
-      if (leftMs > 0) timer = afterInBackground(leftMs, checkIdle);
-      else finish(budget.isPaused(upload) ? noRoom() : stalled(idleLimitMs));
+      const limitMs = budget.isInTheWay(upload) ? Math.min(idleLimitMs, IDLE_LIMIT_IN_THE_WAY_MS) : idleLimitMs;
+      const leftMs = movedAt + limitMs - now();
+      if (leftMs > 0) timer = afterInBackground(Math.min(leftMs, IDLE_LIMIT_IN_THE_WAY_MS), checkIdle);
+      else finish(budget.isPaused(upload) ? noRoom() : stalled(limitMs));
     };
     const stopIntercepting = interceptBody(request, (chunk) => {
       if (chunk === null) finish();
@@ -72,7 +79,7 @@ function arrival(request: IncomingMessage, response: ServerResponse, timeoutMs: 
     request.on('close', closed);
     // A timeout further out may answer first.
     response.on('close', closed);
-    if (Number.isFinite(idleLimitMs)) checkIdle();
+    checkIdle();
   });
 }
 

@@ -8,7 +8,7 @@ export interface Upload {
 }
 
 /**
- * Bounds the memory of all unfinished keyed uploads together. When it is used up they pause, all but one: uploads that
+ * Bounds the memory that unfinished keyed uploads hold together. When it is used up they pause, all but one: uploads that
  * each hold a part of it would otherwise wait for each other for ever.
  */
 export class UploadBudget {
@@ -29,6 +29,11 @@ export class UploadBudget {
 
   isPaused(upload: Upload): boolean {
     return this.#paused.has(upload);
+  }
+
+  /** Whether others wait for memory that `upload` holds, though it could go on itself. */
+  isInTheWay(upload: Upload): boolean {
+    return this.#paused.size > 0 && this.#held.has(upload) && !this.#paused.has(upload);
   }
 
   giveBack(upload: Upload): void {
