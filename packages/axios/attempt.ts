@@ -107,7 +107,7 @@ function failureOf(
     const headers = headersOf(response);
     return call.statusFailure(attempt, { response, status: response.status, headers, cause: thrown, direct });
   }
-  if (direct && neverConnected(thrown)) attempt.markNotRun();
+  if (direct && neverConnected(thrown)) call.markNotRun(attempt);
   // The adapter hears a cancel token before the call does.
   return thrown.config?.cancelToken?.reason ? thrown : asTransportFailure(thrown);
 }

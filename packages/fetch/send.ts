@@ -77,12 +77,12 @@ async function sendAttempt(sender: Sender, attempt: AttemptHandle): Promise<Resp
     response = await fetch(request.input, await request.initFor(headers, controller.signal));
   } catch (thrown) {
     if (request.isMalformed(thrown)) {
-      attempt.markNotRun();
+      call.markNotRun(attempt);
       const message = 'fetch refused the URL or the options of the request';
       throw createError('NON_RETRYABLE', message, { cause: thrown }, { mapped: true });
     }
     const notRun = neverConnected(thrown) && (!request.followsRedirects || failedAtFirstHop(thrown, request));
-    if (notRun) attempt.markNotRun();
+    if (notRun) call.markNotRun(attempt);
     throw asTransportFailure(thrown);
   }
 

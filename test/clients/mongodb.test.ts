@@ -56,6 +56,11 @@ it.each([
   expect(await errorOf((await collection(answer)).insertMany([{}]))).toMatchObject({ code, statusCode });
 });
 
+it('does not say that a bulk write was turned away once a part of it has run', async () => {
+  const users = await collection({ ok: 1, n: 1, writeErrors: [{ index: 1, code: 16500, errmsg: 'Too many' }] });
+  expect(await codeOf(users.insertMany([{}, {}]))).toBe('CONNECTION_LOST');
+});
+
 it('knows a server that it cannot reach', async () => {
   const users = at(await closedPort(), { serverSelectionTimeoutMS: 20 });
   expect(await codeOf(users.insertOne({}))).toBe('NETWORK_ERROR');

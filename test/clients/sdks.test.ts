@@ -173,3 +173,22 @@ it.each([
   const policy = instance({ errors }).resilience.policy();
   expect((await failure(policy.execute(() => sdk(url)))).code).toBe('QUOTA');
 });
+
+describe('a payment through Stripe, in a function that fails afterwards', () => {
+  async function keysSent(requestOptions) {
+    const { url, received } = await upstream(ok);
+    const { resilience } = instance();
+    const { paymentIntents } = stripeClient(url, { fetch: wrapFetch({ resilience }) });
+    const payAndSave = async () => {
+      await paymentIntents.create({ amount: 100, currency: 'usd' }, requestOptions);
+      throw new Error('The order was not saved');
+    };
+    expect((await failure(resilience.policy().execute(payAndSave))).message).toContain('The order was not saved');
+    return received.map(({ headers }) => headers['idempotency-key']);
+  }
+
+  it('is made once where the SDK makes up the key', async () => expect(await keysSent({})).toHaveLength(1));
+  it("is repeated under the caller's key", async () => {
+    expect(await keysSent({ idempotencyKey: 'order-1' })).toEqual(['order-1', 'order-1', 'order-1']);
+  });
+});

@@ -22,15 +22,17 @@ export interface ErrorFacts {
   readonly noFallback?: boolean;
   /** It is a dependency's failure, so its status and message are not ours to answer with. */
   readonly upstream?: boolean;
-  /** The server sent `X-Should-Retry: false`. */
+  /** The server said not to retry, as with `X-Should-Retry: false`. */
   readonly serverRefused?: boolean;
+  /** The HTTP answer says that the server did not process this one request. */
+  readonly unprocessed?: boolean;
   /** The caller's propagated deadline ended the call, which says nothing about the target's health. */
   readonly callerDeadline?: boolean;
   /** The total timeout ended the call. */
   readonly totalTimeout?: boolean;
   /** It was made from another thrown value, which `map_errors: false` rethrows and whose message is internal. */
   readonly mapped?: boolean;
-  /** An `errors:` rule has classified it, so the policies around it apply no other. */
+  /** An `errors:` rule or a `classify` handler has classified it, so the policies around it apply no other. */
   readonly ruled?: boolean;
   /** An event and a log line have said that it was given up on. */
   readonly reported?: boolean;

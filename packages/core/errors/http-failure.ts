@@ -2,6 +2,7 @@ import { wallNow } from '../time/clock.js';
 import { asThrown, type Classification, type HttpFailure, type Thrown } from './classification.js';
 import { codeForStatus, describeCode, type ErrorCategory } from './codes.js';
 import { headerLookup } from './read-header.js';
+import { parseRetryAfter } from './retry-after.js';
 import { requestedWait, shouldRetry, waitForReset } from './retry-headers.js';
 
 type Meaning = Pick<Classification, 'code' | 'category'>;
@@ -16,6 +17,9 @@ const CATEGORIES = new Map<number, ErrorCategory>([
   [510, 'permanent'],
   [511, 'permanent'],
 ]);
+
+/** Misdirected, too early and too many requests. */
+const UNPROCESSED = new Set([421, 425, 429]);
 
 export const isErrorStatus = (value: unknown): value is number =>
   Number.isInteger(value) && (value as number) >= 400 && (value as number) <= 599;
@@ -60,6 +64,9 @@ export function classifyHttpFailure(response: HttpFailure, known?: Meaning): Cla
   const waitMs = askedMs ?? (throttled || status === 403 ? waitForReset(header, throttled, now) : undefined);
   if (waitMs !== undefined) details.retry_after_ms = waitMs;
   const gatewayStatus = code === 'TIMEOUT_ERROR' ? 504 : 502;
-  const facts = { upstream, serverRefused: advice === false };
+  const serverRefused = advice === false;
+  // Only what HTTP itself defines is proof, and no provider's own header.
+  const comeBack = status === 503 && parseRetryAfter(header('retry-after') ?? '', now) !== undefined;
+  const facts = { upstream, serverRefused, unprocessed: (UNPROCESSED.has(status) || comeBack) && !serverRefused };
   return { code, category, details, statusCode: upstream ? gatewayStatus : status, facts, response };
 }

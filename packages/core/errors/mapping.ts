@@ -105,11 +105,19 @@ function rewrap(inner: OpcodeError, cause: unknown): OpcodeError {
   return error;
 }
 
+/** False where a closer policy has had its say, or the error is one of our own rejections. */
+export function isOpenToRules(error: OpcodeError): boolean {
+  const { ruled, stopped, rejection } = factsOf(error);
+  return !ruled && !stopped && !rejection;
+}
+
 function applyRules(error: OpcodeError, thrown: unknown, rules: readonly ErrorRule[]): OpcodeError {
-  const facts = factsOf(error);
-  if (facts.ruled || facts.stopped || facts.rejection) return error;
-  const rule = findRule(rules, thrown, { code: error.code, status: httpStatusOf(error) });
-  if (!rule) return error;
+  const rule = isOpenToRules(error) && findRule(rules, thrown, { code: error.code, status: httpStatusOf(error) });
+  return rule ? reclassify(error, rule) : error;
+}
+
+/** The error as the user's rule or handler says that it is. */
+export function reclassify(error: OpcodeError, rule: Omit<ErrorRule, 'match'>): OpcodeError {
   const code = rule.code ?? error.code;
   // A custom code says nothing of itself, so the error keeps what was known about it.
   const base = code !== error.code && isBuiltInCode(code) ? undefined : error;
@@ -121,7 +129,7 @@ function applyRules(error: OpcodeError, thrown: unknown, rules: readonly ErrorRu
     stepId: error.stepId,
     cause: originalOf(error),
   };
-  const ruled = createError(code, error.message, options, { ...facts, mapped: true, ruled: true });
+  const ruled = createError(code, error.message, options, { ...factsOf(error), mapped: true, ruled: true });
   if (base && rule.category === undefined) ruled.retryable = error.retryable;
   ruled.attempts = error.attempts;
   return ruled;

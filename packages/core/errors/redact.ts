@@ -1,3 +1,7 @@
+import { hasFrames } from './caller-stack.js';
+import { factsOf } from './facts.js';
+import { isOpcodeError } from './opcode-error.js';
+
 const MAX_TEXT_LENGTH = 1000;
 const MAX_STACK_LINES = 50;
 const MAX_STACK_BYTES = 10_000;
@@ -37,11 +41,18 @@ function withoutLastWord(text: string): string {
   return scheme < 0 ? text : text.slice(0, scheme);
 }
 
-/** The stack of the original error, redacted, and cut to 50 lines and 10 KB. */
-export function shortStack(error: Error): { stack: string; truncated: boolean } {
+function stackLines(error: Error): string[] {
+  const own = String(error.stack ?? '').split('\n');
   const original = (error.cause as Partial<Error> | null | undefined)?.stack;
-  const hasFrames = typeof error.stack === 'string' && error.stack.includes('\n    at ');
-  const lines = String(!hasFrames && typeof original === 'string' ? original : (error.stack ?? '')).split('\n');
+  const standsForCause = !hasFrames(error) || (isOpcodeError(error) && factsOf(error).mapped);
+  if (typeof original !== 'string' || !standsForCause) return own;
+  const lines = original.split('\n');
+  return [...lines, ...own.filter((line) => line.startsWith('    at ') && !lines.includes(line))];
+}
+
+/** The stack of the original error and then of the code that made the call, redacted, and cut to 50 lines and 10 KB. */
+export function shortStack(error: Error): { stack: string; truncated: boolean } {
+  const lines = stackLines(error);
   const kept = lines.slice(0, MAX_STACK_LINES);
   const bytes = Buffer.from(kept.map(redact).join('\n'));
   return {

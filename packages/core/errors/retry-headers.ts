@@ -4,7 +4,7 @@ import { parseRetryAfter } from './retry-after.js';
 // What a server's headers say about whether to retry, and when.
 
 /** The first is that of OpenAI, Anthropic and this library. */
-export const SHOULD_RETRY_HEADERS: readonly string[] = ['x-should-retry', 'stripe-should-retry'];
+const SHOULD_RETRY_HEADERS: readonly string[] = ['x-should-retry', 'stripe-should-retry'];
 const MILLISECOND_HEADERS = ['retry-after-ms', 'x-ms-retry-after-ms', 'x-amz-retry-after'];
 
 /** For each limit, the headers that say how much of it is left and when it is reset. */

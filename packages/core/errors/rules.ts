@@ -42,29 +42,36 @@ export interface BuiltInView {
 /** The first rule that the thrown value, or one of its causes, matches. */
 export function findRule(rules: readonly ErrorRule[], thrown: unknown, builtIn: BuiltInView): ErrorRule | undefined {
   const chain = typeof thrown === 'object' && thrown !== null ? causeChain(thrown) : [{ message: String(thrown) }];
-  const responses = chain.map(responseOf);
-  const response = responses.find((found) => found?.upstream) ?? responses.find(Boolean);
+  const response = rules.some(({ match }) => match.headers ?? match.body) ? responseIn(chain) : undefined;
   const json = rules.some(({ match }) => match.body) ? jsonOf(response?.body) : undefined;
   return rules.find(
-    ({ match }) =>
-      chain.some((link, index) =>
-        matchesError(match, link, builtIn.code, responses[index]?.status ?? builtIn.status),
-      ) && matchesResponse(match, response, json),
+    ({ match }) => chain.some((link) => matchesLink(match, link, builtIn)) && matchesResponse(match, response, json),
   );
 }
 
+/** The HTTP answer behind a chain of causes. A dependency's comes before the application's own. */
+export function responseIn(chain: readonly Thrown[]): HttpFailure | undefined {
+  const responses = chain.map(responseOf);
+  return responses.find((response) => response?.upstream) ?? responses.find(Boolean);
+}
+
 /** An OpcodeError's own `statusCode` is the one to answer with, not one that it came with. */
-export function responseOf(link: Thrown): HttpFailure | undefined {
+function responseOf(link: Thrown): HttpFailure | undefined {
   return isOpcodeError(link) ? undefined : recognise(link)?.response;
 }
 
-function matchesError(match: ErrorRule['match'], thrown: Thrown, code: string, status: number | undefined): boolean {
+function matchesLink(match: ErrorRule['match'], thrown: Thrown, builtIn: BuiltInView): boolean {
   const { names, codes, statuses, statusClasses, message } = match;
   if (names?.length && !namesOf(thrown).some((name) => isAnyOf(names, name, true))) return false;
-  if (codes?.length && !isAnyOf(codes, code) && (thrown.code === undefined || !isAnyOf(codes, String(thrown.code)))) {
+  if (
+    codes?.length &&
+    !isAnyOf(codes, builtIn.code) &&
+    (thrown.code === undefined || !isAnyOf(codes, String(thrown.code)))
+  ) {
     return false;
   }
   if (statuses?.length || statusClasses?.length) {
+    const status = responseOf(thrown)?.status ?? builtIn.status;
     if (status === undefined) return false;
     if (!statuses?.includes(status) && !statusClasses?.includes(Math.floor(status / 100))) return false;
   }

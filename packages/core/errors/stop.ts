@@ -15,8 +15,9 @@ const EXPLANATIONS: Readonly<Record<StopReason, string>> = {
   attempts_exhausted: `every attempt failed. ${OUTER_OPT_IN}`,
   not_idempotent:
     'a write may have run, so a repeat is unsafe. Set retry.idempotent: true if it is safe, or send an Idempotency-Key.',
-  server_refused: `the server sent X-Should-Retry: false. ${OUTER_OPT_IN}`,
-  retry_after_too_long: 'Retry-After asks for a longer wait than allowed. Raise retry.max_delay or timeout.total.',
+  server_refused: `the server sent X-Should-Retry: false, or its own form of it. ${OUTER_OPT_IN}`,
+  retry_after_too_long:
+    'Retry-After, or a header like it, asks for a longer wait than allowed. Raise retry.max_delay or timeout.total.',
   budget_exhausted: 'the retry budget is used up. Raise retry.budget to allow more.',
   out_of_time: `there is no time for another attempt. Raise timeout.total. ${OUTER_OPT_IN}`,
   already_retried: `the call has been retried before this error. ${OUTER_OPT_IN}`,

@@ -1,10 +1,10 @@
 import {
   type AttemptHandle,
-  amendError,
   type CallHandle,
   type CallNature,
   createError,
-  type ErrorRule,
+  currentAttempt,
+  factsOf,
   httpError,
   type OpcodeError,
   outsideAnyCall,
@@ -13,7 +13,7 @@ import {
   type ResolvedPolicy,
   type Work,
 } from '../../core/index.js';
-import { IDEMPOTENCY_KEY, REQUEST_TIMEOUT, RETRY_AFTER } from '../headers.js';
+import { IDEMPOTENCY_KEY, IDEMPOTENT_REPLAYED, REQUEST_TIMEOUT, RETRY_AFTER } from '../headers.js';
 import { OUTBOUND_CALL } from '../profiles.js';
 import { natureOfRequest } from '../request-nature.js';
 import type { OutboundClient, RequestChoice } from './client.js';
@@ -23,8 +23,6 @@ import { OpenBodies, type OpenBody } from './open-bodies.js';
 import type { BeforeAttempt, HeaderList, OutboundRequest } from './request.js';
 import { type StandIn, standInForCheck, standInForFallback } from './stand-in.js';
 import { Upload } from './upload.js';
-
-const STILL_RUNNING: ErrorRule = { match: { statuses: [409] }, code: 'IDEMPOTENCY_IN_PROGRESS' };
 
 /** How a plugin sends one request, and turns its outcome into the client's terms. */
 export interface Delivery<Response> {
@@ -52,6 +50,10 @@ export class OutboundCall<Response extends object> {
   readonly #upload: Upload | undefined;
   readonly #bodies = new OpenBodies<Response>();
   #refusals: WeakMap<object, Response> | undefined;
+  /** Whether a call around it is being retried, and may have sent the caller's key before. */
+  readonly #keyMayBeKnown: boolean;
+  /** The attempts that were sent, less those that provably did not run. */
+  #mayHaveRun = 0;
 
   constructor(client: OutboundClient, request: OutboundRequest, choice: RequestChoice) {
     this.#upload = Upload.of(request.stream);
@@ -66,6 +68,7 @@ export class OutboundCall<Response extends object> {
     const { needsProof, declared } = new RepeatSafety(this.policy, nature);
     if (nature.sentKey?.generated) headers.set(IDEMPOTENCY_KEY, nature.sentKey.value);
     this.#nature = nature;
+    this.#keyMayBeKnown = Boolean(ownKey) && (currentAttempt()?.attempt ?? 1) > 1;
     // The calls around it learn from the same proof that a write with a key did not run.
     this.needsProof = needsProof || nature.sentKey !== undefined;
     // Without the query, so that a timestamp or a nonce in it cannot pass a repeat off as another write.
@@ -140,6 +143,13 @@ export class OutboundCall<Response extends object> {
   aboutToSend(headers: HeaderList, attempt: AttemptHandle, clientTimeoutMs?: number): void {
     this.#upload?.throwIfBroken(attempt);
     if (this.policy.propagateDeadline) stampDeadline(headers, attempt, clientTimeoutMs);
+    this.#mayHaveRun++;
+  }
+
+  /** Says that an attempt which was sent provably did not run. */
+  markNotRun(attempt: AttemptHandle): void {
+    this.#mayHaveRun--;
+    attempt.markNotRun();
   }
 
   /** Reports a body that took too long after the call had ended, and gives the error for its reader. */
@@ -160,12 +170,24 @@ export class OutboundCall<Response extends object> {
     const { status, headers, cause } = answer;
     this.#refusals ??= new WeakMap();
     this.#refusals.set(cause, answer.response);
-    const stillRunning = status === 409 && headers.get(RETRY_AFTER) && this.#request.headers.get(IDEMPOTENCY_KEY);
-    const rules = stillRunning ? [...this.policy.errors, STILL_RUNNING] : this.policy.errors;
-    const error = httpError(status, { headers, upstream: true, cause, rules });
-    if (answer.direct && refusedUnprocessed(status, error)) attempt.markNotRun();
+    const error = httpError(status, { headers, upstream: true, cause, rules: this.policy.errors });
+    if (answer.direct && refusedUnprocessed(status, error)) this.markNotRun(attempt);
+    const facts = factsOf(error);
+    if (status !== 409 || facts.ruled || facts.serverRefused || !this.#isStillRunning(headers)) return error;
     // The key is ours, not our own caller's, so the 409 is not ours to answer with.
-    return error.code === STILL_RUNNING.code ? amendError(error, { statusCode: 502 }, { upstream: true }) : error;
+    return createError(
+      'IDEMPOTENCY_IN_PROGRESS',
+      error.message,
+      { statusCode: 502, details: error.details, cause },
+      facts,
+    );
+  }
+
+  /** Whether a 409 means that an earlier request with the same key has yet to end. */
+  #isStillRunning(received: HeaderList): boolean {
+    if (!this.#request.headers.get(IDEMPOTENCY_KEY)) return false;
+    if (String(received.get(IDEMPOTENT_REPLAYED)).toLowerCase() === 'true') return false;
+    return Boolean(received.get(RETRY_AFTER)) || this.#mayHaveRun > 1 || this.#keyMayBeKnown;
   }
 }
 

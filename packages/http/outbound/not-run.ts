@@ -1,5 +1,5 @@
 import { subscribe } from 'node:diagnostics_channel';
-import { causeChain, factsOf, type OpcodeError, retryAfterOf, toOpcodeError } from '../../core/index.js';
+import { causeChain, factsOf, httpStatusOf, type OpcodeError, toOpcodeError } from '../../core/index.js';
 import type { OutboundRequest } from './request.js';
 
 // What shows that a request did not run. None of it holds after a redirect: the first hop may have done the work.
@@ -10,7 +10,7 @@ const TUNNEL_CODES = new Set(['ERR_PROXY_TUNNEL', 'UND_ERR_ABORTED']);
 
 /** Whether the server said that it turned the request away. With `X-Should-Retry: false` it says the opposite. */
 export function refusedUnprocessed(status: number, error: OpcodeError): boolean {
-  return (status === 429 || (status === 503 && retryAfterOf(error) !== undefined)) && !factsOf(error).serverRefused;
+  return status === httpStatusOf(error) && factsOf(error).unprocessed === true;
 }
 
 /** Whether the connection was refused, the name did not resolve, or a proxy would not open a tunnel. */

@@ -26,7 +26,7 @@ const statusesOf = ({ statuses = [], statusClasses = [] }: ErrorRule['match']): 
 ];
 
 function describeRule({ match, code, category, httpStatus, recoverySuggestions }: ErrorRule): unknown {
-  const { names, codes, message } = match;
+  const { names, codes, message, headers, body } = match;
   const status = statusesOf(match);
   const rule = {
     match: {
@@ -34,6 +34,8 @@ function describeRule({ match, code, category, httpStatus, recoverySuggestions }
       code: codes,
       status: status.length > 0 ? status : undefined,
       message: message && ('text' in message ? message.text : `/${message.pattern}/${message.flags}`),
+      headers,
+      body,
     },
     code,
     category,

@@ -29,6 +29,7 @@ const MADE_BY_CLIENT: readonly (readonly [number, RegExp, Classification])[] = [
   [1, /^Cancelled (?:on client|by parent call)/, is.ABORTED],
   [8, /^(?:Attempted to send message with a size|Sent message) larger/, is.MISUSE],
   [8, /^Received message (?:larger|that decompresses)/, is.UNUSABLE_ANSWER],
+  [8, /^Bandwidth exhausted/, is.LOST],
   [13, /^Request message serialization failure/, is.MISUSE],
   [13, /^Response message parsing error/, is.CUT_SHORT],
   [13, /^Received RST_STREAM/, is.LOST],

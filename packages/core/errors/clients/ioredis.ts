@@ -6,7 +6,15 @@ const withoutCode = byMessage([
   // ioredis fails the commands that it has sent together with those that it has only queued.
   [
     is.LOST,
-    ['Connection is closed.', 'Reached the max retries per request limit*', 'Command aborted due to connection close'],
+    [
+      'Connection is closed.',
+      'Reached the max retries per request limit*',
+      'Command aborted due to connection close',
+      'All sentinels are unreachable*',
+      'None of startup nodes is available',
+      'Too many Cluster redirections*',
+      'Cluster is ended.',
+    ],
   ],
   [is.TIMED_OUT, ['Command timed out', 'Socket timeout. Expecting data*']],
   [
@@ -14,8 +22,6 @@ const withoutCode = byMessage([
     [
       "Stream isn't writeable and enableOfflineQueue*",
       "Cluster isn't ready and enableOfflineQueue*",
-      'All sentinels are unreachable*',
-      'None of startup nodes is available',
       'Failed to refresh slots cache*',
     ],
   ],
@@ -23,7 +29,6 @@ const withoutCode = byMessage([
     is.UNAVAILABLE,
     ['No subscriber for the cluster', 'No sharded subscriber for slot*', 'No node matching subscriber*'],
   ],
-  [is.LOST, ['Too many Cluster redirections*', 'Cluster is ended.']],
   [
     is.MISUSE,
     [

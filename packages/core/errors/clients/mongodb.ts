@@ -39,8 +39,9 @@ export function classifyMongodb(thrown: Thrown): Classification | undefined {
   if (!Array.isArray(labels) || typeof thrown.hasErrorLabel !== 'function') return undefined;
   if (labels.includes('UnknownTransactionCommitResult')) return is.LOST;
   const known = BY_NAME.get(name) ?? BY_SERVER_CODE.get(String(thrown.code));
+  if ((known === is.THROTTLED || known === is.UNAVAILABLE) && wroteSome(thrown)) return is.LOST;
   if (known) return known;
-  if (labels.includes('SystemOverloadedError')) return is.THROTTLED;
+  if (labels.includes('SystemOverloadedError')) return labels.includes('RetryableError') ? is.THROTTLED : is.LOST;
   if (labels.includes('TransientTransactionError')) return is.ROLLED_BACK;
   // The server's many checks of a query have no name, only a place in its source.
   if (String(thrown.codeName).startsWith('Location')) return is.MISUSE;
@@ -48,4 +49,9 @@ export function classifyMongodb(thrown: Thrown): Classification | undefined {
   if (typeof thrown.index === 'number' || asThrown(thrown.writeErrors)?.length) return is.MISUSE;
   // A bulk write wraps whatever stopped it, a broken connection too, and the writes before that have run.
   return labels.includes('RetryableWriteError') || name === 'MongoBulkWriteError' ? is.LOST : undefined;
+}
+
+/** Whether a bulk write had got some way before it was turned away. */
+function wroteSome({ insertedCount, modifiedCount, upsertedCount, deletedCount }: Thrown): boolean {
+  return [insertedCount, modifiedCount, upsertedCount, deletedCount].some(Boolean);
 }
