@@ -128,3 +128,16 @@ describe.each(kits)('$name', (kit) => {
     expect(body.error.retry_recommended).toBe(false);
   });
 });
+
+test.each(kits)('$name: a GET that fails after a write inside it must not be repeated', async (kit) => {
+  const policies = { p: {}, charge: { retry: { max_attempts: 1, idempotent: false } } };
+  const { client } = await serve(kit, { policies }, (app, { middleware, handler, resilience }) => {
+    const charge = () => resilience.policy('charge').execute(() => 'charged');
+    app.get(
+      '/',
+      middleware('p'),
+      handler(() => charge().then(fail())),
+    );
+  });
+  await client.get('/').expect(500).expect('X-Should-Retry', 'false');
+});

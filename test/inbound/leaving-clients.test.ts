@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { fileURLToPath } from 'node:url';
 import multer from 'multer';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { currentAttempt } from '../../packages/core/index.js';
 import { expressKits, fail, gate, kits, never, serve, until } from './harness.js';
 
@@ -178,3 +178,29 @@ test.each(expressKits)(
     await client.get('/').expect(503);
   },
 );
+
+describe.each(kits)('$name: a write whose client has left reaches its timeout', (kit) => {
+  test.each([
+    [
+      'may have stopped quietly, and is no failure',
+      (subject) => void Object.assign(subject, { respond: false }),
+      'closed',
+    ],
+    ['is seen to hang, and is one', never, 'open'],
+  ])('it %s', async (_what, handler, state) => {
+    let signal;
+    const policies = { p: { timeout: '1m', circuit_breaker: policy.circuit_breaker } };
+    const { open, resilience } = await serve(kit, { policies }, (app, { wrap }) => {
+      const noteSignal = (...args) => {
+        signal = currentAttempt().signal;
+        return handler(...args);
+      };
+      app.post('/', wrap(noteSignal, 'p'));
+    });
+    vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout', 'performance'] });
+    onTestFinished(() => vi.useRealTimers());
+    await (await open('POST', '/'))();
+    await vi.advanceTimersByTimeAsync(60_000);
+    expect([signal.aborted, resilience.breakers()[0].state]).toEqual([true, state]);
+  });
+});

@@ -1,4 +1,4 @@
-import type { AttemptContext } from '../../core/index.js';
+import type { AttemptContext, RepeatSafety } from '../../core/index.js';
 import type { Plan } from './plan.js';
 import type { GuardState } from './states.js';
 
@@ -15,6 +15,8 @@ export interface GuardView {
   /** The handler runs, and its outcome still counts. */
   readonly running: boolean;
   readonly holdsPermit: boolean;
+  /** Whether the request may be run again. Missing until the pipeline has returned the call. */
+  readonly safety: RepeatSafety | undefined;
   /** A response has begun. */
   responded(status: number): void;
   /** Ends the call, and tells a running handler to stop. */

@@ -7,6 +7,7 @@ import {
   currentAttempt,
   httpError,
   type OpcodeError,
+  type RepeatSafety,
 } from '../../core/index.js';
 import { isGoodAnswer } from './fallback.js';
 import type { GuardView } from './guard-view.js';
@@ -105,6 +106,10 @@ export class Guard implements GuardView, CallReceiver<Answer | undefined> {
 
   get holdsPermit(): boolean {
     return this.#release !== undefined;
+  }
+
+  get safety(): RepeatSafety | undefined {
+    return this.#call?.safety;
   }
 
   get joinable(): boolean {

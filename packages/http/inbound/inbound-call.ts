@@ -1,5 +1,6 @@
 import type { CallOptions, FallbackResult, KeyedCall } from '../../core/index.js';
 import { isIdempotentMethod } from '../methods.js';
+import { INBOUND_CALL } from '../profiles.js';
 import { fallbackAnswer, lastGoodKey } from './fallback.js';
 import type { InboundRequest } from './inbound-request.js';
 import { keyedCallFor } from './keys/keyed-call.js';
@@ -14,7 +15,7 @@ interface Retries {
 
 /** Describes a request to the pipeline. The result is an answer in the handler's place, or nothing. */
 export class InboundCall implements CallOptions<Answer | undefined> {
-  readonly kind = 'inbound';
+  readonly profile = INBOUND_CALL;
   readonly target: string;
   readonly idempotent: boolean;
   readonly request: unknown;

@@ -5,6 +5,7 @@ import {
   factsOf,
   lastCodeOf,
   type OpcodeError,
+  RepeatSafety,
   retryAfterOf,
   shortStack,
 } from '../../../core/index.js';
@@ -97,8 +98,11 @@ function retryAdvice(
     if (!stopped || stopped === 'not_idempotent') return error.category === 'permanent' ? undefined : true;
   }
   if (stopped || serverRefused || lastCodeOf(error) === 'CIRCUIT_OPEN') return false;
-  const idempotent = inbound?.guards.at(-1)?.plan.pipeline.policy.idempotent ?? isIdempotentMethod(method);
-  return idempotent ? undefined : false;
+  const guard = inbound?.guards.at(-1);
+  const nature = { idempotent: isIdempotentMethod(method) };
+  const safety = guard?.safety ?? new RepeatSafety(guard?.plan.pipeline.policy ?? {}, nature);
+  // The handler has started, whether or not its attempt has settled yet.
+  return safety.allowsRepeat && !safety.needsProof ? undefined : false;
 }
 
 function ownHttpError(error: OpcodeError): HttpErrorLike | undefined {

@@ -31,7 +31,7 @@ export function keyedCallFor(
       const scope = settings.scope === undefined ? null : plan.runtime.identifyCaller(settings.scope, context);
       return {
         key: JSON.stringify(['request', scope, key]),
-        ...(scope !== null && { scope }),
+        scope: scope ?? undefined,
         caller: scope === null ? credentialsOf((name) => request.headers[name]) : undefined,
         ...(await fingerprintsOf(inbound, plan)),
       };
