@@ -1,5 +1,6 @@
 import type { Redis, RedisOptions } from 'ioredis';
 import { type Client, ignore } from './client.js';
+import { ConnectionFailure } from './errors.js';
 
 /** Gives a connection its ioredis client, and a new one after a failure. */
 export interface Connector {
@@ -68,7 +69,12 @@ export class OwnConnector implements Connector {
     // The event has the real reason. It is also the only sign of a refused SELECT, after which ioredis uses database 0.
     await new Promise((resolve, reject) => {
       client.on('error', reject);
-      client.connect().then(resolve, reject);
+      client.connect().then(resolve, (reason) => {
+        const hungUp = this.#client === client && reason?.code === undefined;
+        reject(
+          hungUp ? new ConnectionFailure('it closed the new connection, as a server that needs TLS does') : reason,
+        );
+      });
     });
     return client;
   }

@@ -20,12 +20,13 @@ async function sentinelOf(master) {
 }
 
 test('the store leaves a hung master for its replica, whether busy or idle, and stays there when it wakes', async () => {
-  const { master, replica, options, stop } = await startSentinels(1);
+  const { master, replica, options, failOverQuickly, stop } = await startSentinels(1);
   onTestFinished(stop);
   const stores = [Redis, Redis5].map((Client) => openStore(kept(new Client(options)), { timeoutMs: 1000 }));
   const [busy, idle] = stores;
   for (const store of stores) await store.ready();
   await idle.listen();
+  await failOverQuickly();
   master.pause();
   await eventually(() => busy.idempotency.complete('during', 'a', 'final', HOUR));
   await eventually(async () => expect(await replica.call('pubsub', 'channels', `${idle.prefix}*`)).toHaveLength(1));
@@ -39,7 +40,7 @@ test('the store leaves a hung master for its replica, whether busy or idle, and 
 });
 
 test('results that a deposed master acknowledged are stored again, and a Sentinel that is behind is overruled', async () => {
-  const { master, replica, sentinels, options, stop } = await startSentinels(1, 60_000);
+  const { master, replica, sentinels, options, stop } = await startSentinels(1);
   onTestFinished(stop);
   // It watches a server of its own, so it never hears of the failover, and natMap makes that server the old master.
   const stranger = await redisForThisTest();

@@ -1,7 +1,6 @@
 import type { Redis } from 'ioredis';
 import { copyOf, OwnConnector } from './connector.js';
 import { type Address, SentinelWatch } from './sentinel-watch.js';
-import { databaseOf } from './standalone.js';
 
 /**
  * Connects to the master that the Sentinels name, and leaves it as soon as they name another. The user's client would
@@ -10,12 +9,12 @@ import { databaseOf } from './standalone.js';
 export class SentinelConnector extends OwnConnector {
   readonly #watch: SentinelWatch;
 
-  constructor(usersClient: Redis) {
+  constructor(usersClient: Redis, db: number) {
     const watch = new SentinelWatch(usersClient, () => {
       this.drop();
       this.onLost();
     });
-    super(async () => masterClient(usersClient, await watch.master()));
+    super(async () => masterClient(usersClient, await watch.master(), db));
     this.#watch = watch;
   }
 
@@ -24,13 +23,13 @@ export class SentinelConnector extends OwnConnector {
   }
 }
 
-function masterClient(usersClient: Redis, address: Address): Redis {
+function masterClient(usersClient: Redis, address: Address, db: number): Redis {
   const { tls, enableTLSForSentinelMode } = usersClient.options;
   return copyOf(usersClient, {
     ...address,
     sentinels: undefined,
     path: undefined,
-    db: databaseOf(usersClient),
+    db,
     tls: enableTLSForSentinelMode ? tls : undefined,
   });
 }

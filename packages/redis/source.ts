@@ -37,13 +37,15 @@ function fromClient(client: Client): Source {
       forSubscriber: () => anyNodeConnector(client),
     };
   }
+  // This includes a SELECT that the user has sent. It is read once, so that the keys never move to another database.
+  const db = client.condition?.select ?? client.options.db ?? 0;
   if (client.options.sentinels && !client.options.Connector) {
-    const connector = (): Connector => new SentinelConnector(client);
+    const connector = (): Connector => new SentinelConnector(client, db);
     return { namespace, forCommands: connector, forSubscriber: connector };
   }
   return {
     namespace,
-    forCommands: () => new StandaloneConnector(client),
+    forCommands: () => new StandaloneConnector(client, db),
     forSubscriber: () => new OwnConnector(() => copyOf(client)),
   };
 }

@@ -3,11 +3,6 @@ import { type Client, ignore } from './client.js';
 import { copyOf, OwnConnector } from './connector.js';
 import { replyCode } from './errors.js';
 
-/** Follows a SELECT that the user has sent since making the client. */
-export function databaseOf(client: Redis): number {
-  return client.condition?.select ?? client.options.db ?? 0;
-}
-
 /**
  * Connects with the settings of the user's client. That client itself would not do: by default it stays on a dead
  * socket or a demoted master, takes seconds to reconnect, and may be busy with a blocking command.
@@ -16,8 +11,8 @@ export class StandaloneConnector extends OwnConnector {
   readonly #usersClient: Redis;
   #admitted: Client | undefined;
 
-  constructor(usersClient: Redis) {
-    super(() => copyOf(usersClient, { db: databaseOf(usersClient) }));
+  constructor(usersClient: Redis, db: number) {
+    super(() => copyOf(usersClient, { db }));
     this.#usersClient = usersClient;
   }
 

@@ -53,3 +53,12 @@ test('a program exits once it has closed its own client', async () => {
     const redis = new Redis(process.argv[1]); await ${CALL}; await redis.quit()`;
   expect(await output('module', program, url, 'first')).toBe('first');
 });
+
+test('watching the Sentinels does not keep a program alive', async () => {
+  const [master, sentinel] = await Promise.all([redisForThisTest(), redisForThisTest(['--sentinel'])]);
+  await sentinel.call('sentinel', 'monitor', 'main', '127.0.0.1', master.port, 1);
+  const program = `import { createResilience } from 'opcode-resilience'; import { Redis } from 'ioredis';
+    const redis = new Redis({ name: 'main', sentinels: [{ host: '127.0.0.1', port: process.argv[1] }] });
+    await ${CALL}; await redis.quit()`;
+  expect(await output('module', program, String(sentinel.port), 'first')).toBe('first');
+});

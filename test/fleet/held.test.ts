@@ -1,7 +1,8 @@
-import { Redis } from 'ioredis';
+import { Cluster, Redis } from 'ioredis';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createResilience } from '../../packages/core/index.js';
 import { redisStore } from '../../packages/redis/index.js';
+import { startRedisCluster } from '../support/redis.js';
 import { eventually, kept, PATIENT_MS, redisForThisTest, startRelay } from '../support/redis-store.js';
 
 const key = { idempotencyKey: 'order-1' };
@@ -119,4 +120,17 @@ test.each([
   const other = instance(redis.url);
   await expect(other.execute(() => 'second', key)).rejects.toMatchObject({ code: 'IDEMPOTENCY_IN_PROGRESS' });
   expect(await other.execute(() => 'second', { idempotencyKey: 'finished' })).toBe('first');
+});
+
+test('running keys are written back when one node of a cluster restarts empty', { timeout: 60_000 }, async () => {
+  const nodes = await startRedisCluster();
+  onTestFinished(() => Promise.all(nodes.map((node) => node.stop())));
+  const holder = instance(kept(new Cluster([{ host: '127.0.0.1', port: nodes[0].port }])), {
+    idempotency: { lease: '1h' },
+  });
+  for (let n = 0; n < 12; n++) await begin(holder, { idempotencyKey: `order-${n}` });
+  const held = await nodes[1].call('dbsize');
+  expect(held).toBeGreaterThan(0);
+  await nodes[1].restart();
+  await eventually(async () => expect(await nodes[1].call('dbsize')).toBe(held));
 });

@@ -55,7 +55,10 @@ export function openStore(target, { prefix = randomUUID() as string, timeoutMs =
 /** The network between a client and one of the test's servers, which can lose replies and cut connections. */
 export async function startRelay(port: number) {
   const sockets = new Set<Socket>();
+  const dead = new WeakSet<Socket>();
+  let waiting: Socket[] | undefined;
   const relay = {
+    address: '',
     url: '',
     /** Where new connections lead. */
     port,
@@ -63,31 +66,47 @@ export async function startRelay(port: number) {
     loseNextReply: false,
     /** Turns new connections away. */
     refusing: false,
+    /** Passes nothing on until `reconnect`, as a network that has split. Connections that are open now stay dead. */
+    partition() {
+      waiting = [];
+      for (const socket of sockets) dead.add(socket.removeAllListeners('data').on('data', () => {}));
+    },
+    reconnect() {
+      for (const client of waiting?.splice(0) ?? []) pass(client);
+      waiting = undefined;
+    },
     cut() {
       for (const socket of sockets) socket.destroy();
     },
   };
-  const server = createServer((client) => {
-    if (relay.refusing) return void client.destroy();
-    const upstream = connect(relay.port, '127.0.0.1');
+  function pass(client: Socket) {
+    if (client.destroyed) return;
+    const upstream = connect({ port: relay.port, host: '127.0.0.1', noDelay: true });
     for (const socket of [client, upstream]) {
       sockets.add(socket);
       socket.on('error', () => {});
       socket.on('close', () => {
         sockets.delete(socket);
+        if (dead.has(socket)) return;
         client.destroy();
         upstream.destroy();
       });
     }
-    client.pipe(upstream);
+    client.on('data', (request) => upstream.write(request));
     upstream.on('data', (reply) => {
       if (relay.loseNextReply) client.destroy();
       else client.write(reply);
       relay.loseNextReply = false;
     });
+  }
+  const server = createServer({ noDelay: true }, (client) => {
+    if (relay.refusing) client.destroy();
+    else if (waiting) waiting.push(client.on('error', () => {}));
+    else pass(client);
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
-  relay.url = `redis://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  relay.address = `127.0.0.1:${(server.address() as AddressInfo).port}`;
+  relay.url = `redis://${relay.address}`;
   onTestFinished(() => {
     server.close();
     relay.cut();

@@ -80,7 +80,7 @@ export class RedisServer {
 
   /** Runs one command, on a connection of its own. */
   async call(command: string, ...args: (string | number)[]): Promise<unknown> {
-    const client = new Redis(this.url, { retryStrategy: null, disconnectTimeout: 0 });
+    const client = new Redis(this.url, { retryStrategy: null, disconnectTimeout: 0 }).on('error', () => {});
     try {
       return await client.call(command, ...args);
     } finally {
@@ -117,14 +117,14 @@ async function until(server: RedisServer, command: string[], holds: (reply: stri
 const QUICK_SYNC = ['--repl-diskless-sync-delay', '0'];
 
 /** A master, its replica and their Sentinels, of which one is enough to begin a failover. The master's name is `main`. */
-export async function startSentinels(count: number, downAfterMs = 1000) {
+export async function startSentinels(count: number) {
   const master = await startRedis(QUICK_SYNC);
   const replica = await startRedis([...QUICK_SYNC, '--replicaof', HOST, String(master.port)]);
   await until(master, ['info', 'replication'], (reply) => reply.includes('state=online'));
   const sentinels = await Promise.all(Array.from({ length: count }, () => startRedis(['--sentinel'])));
   for (const sentinel of sentinels) {
     await sentinel.call('sentinel', 'monitor', 'main', HOST, master.port, 1);
-    await sentinel.call('sentinel', 'set', 'main', 'down-after-milliseconds', downAfterMs, 'failover-timeout', 3000);
+    await sentinel.call('sentinel', 'set', 'main', 'failover-timeout', 3000);
   }
   for (const sentinel of sentinels) {
     await until(sentinel, ['sentinel', 'replicas', 'main'], (reply) => reply.includes('master-link-status,ok'));
@@ -138,6 +138,10 @@ export async function startSentinels(count: number, downAfterMs = 1000) {
     sentinels,
     /** For an ioredis client. */
     options: { name: 'main', sentinels: sentinels.map(({ port }) => ({ host: HOST, port })) },
+    /** Call it just before a fault: any earlier, a busy machine could cause a failover. */
+    async failOverQuickly() {
+      for (const sentinel of sentinels) await sentinel.call('sentinel', 'set', 'main', 'down-after-milliseconds', 1000);
+    },
     stop: () => Promise.all([master, replica, ...sentinels].map((server) => server.stop())),
   };
 }
