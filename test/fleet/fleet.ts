@@ -30,7 +30,7 @@ async function startBackend() {
   return backend;
 }
 
-async function startMember(options: object) {
+export async function startMember(options: object) {
   const child = fork(new URL('server.mjs', import.meta.url), [JSON.stringify(options)], { silent: true, execArgv: [] });
   onTestFinished(() => void child.kill('SIGKILL'));
   const events: string[] = [];
@@ -53,6 +53,7 @@ async function startMember(options: object) {
     stderr: () => stderr,
     events: (prefix: string) => events.filter((event) => event.startsWith(prefix)),
     get: (path: string) => request(path),
+    startRun: (key: string) => request('/runs', { method: 'POST', headers: { 'Idempotency-Key': key } }),
     charge: (key: string, { cents = 4200, headers = {} } = {}) =>
       request('/charges', {
         method: 'POST',

@@ -35,11 +35,7 @@ export class Ledger {
   }
 
   /** Resolves to the claim on a new key, or to the payload stored under a known one. */
-  async claim(
-    identity: KeyIdentity & { readonly scope?: string },
-    terms: Terms = DEFAULT_TERMS,
-    onLost: () => void,
-  ): Promise<KeyClaim | string> {
+  async claim(identity: KeyIdentity, terms: Terms = DEFAULT_TERMS, onLost: () => void): Promise<KeyClaim | string> {
     const store = this.#store;
     const key = digest(identity.key);
     const owner = randomUUID();
