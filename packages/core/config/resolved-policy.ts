@@ -10,6 +10,8 @@ export interface ResolvedPolicy extends PolicySettings {
   readonly idempotent?: boolean;
   /** The policy's own rules, then the global ones. */
   readonly errors: readonly ErrorRule[];
+  /** With `fail`, a TypeError, ReferenceError or RangeError of the work is neither retried nor the target's fault. */
+  readonly programmingErrors?: 'retry' | 'fail';
   readonly mapErrors: boolean;
   // These three may be written at the top of the file, for every policy, or in one policy.
   readonly propagateContext: boolean;

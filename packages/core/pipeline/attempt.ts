@@ -7,9 +7,9 @@ import { AbortScope } from './abort-scope.js';
 import type { Call } from './call.js';
 import { attemptStorage, UserContext } from './context.js';
 import type { AttemptContext, AttemptHandle } from './contract.js';
-import type { AttemptTimer, Ticket, TimeLimit } from './part.js';
+import type { AttemptTimer, Destination, Ticket, TimeLimit } from './part.js';
 import { firstLimitOf } from './time-left.js';
-import { type Verdict, verdictOn } from './verdict.js';
+import { isProgrammingError, type Verdict, verdictOn } from './verdict.js';
 
 /** A server that was sent our deadline gives up this much before it, by its own clock. */
 const DEADLINE_TOLERANCE_MS = 50;
@@ -21,6 +21,7 @@ type State = 'pending' | 'succeeded' | 'failed' | 'refused' | 'timed out' | 'abo
 export class Attempt implements AttemptHandle, Alarm {
   readonly call: Call;
   readonly number: number;
+  readonly destination: Destination;
 
   // The timeline owns these. A fraction makes V8 store a float from the start, instead of changing the object's shape.
   dueAt = 0.5;
@@ -45,7 +46,8 @@ export class Attempt implements AttemptHandle, Alarm {
   #abortScope: AbortScope | undefined = undefined;
   #context: AttemptContext | undefined = undefined;
 
-  constructor(call: Call, number: number, now: number) {
+  constructor(call: Call, number: number, destination: Destination, now: number) {
+    this.destination = destination;
     this.call = call;
     this.number = number;
     this.#startedAt = now;
@@ -183,7 +185,7 @@ export class Attempt implements AttemptHandle, Alarm {
   refuse(error: OpcodeError): void {
     if (this.settled) return;
     this.#notRun = true;
-    this.#settle('refused', 'neutral', this.#startedAt);
+    this.#settle('refused', 'neutral', this.#startedAt, error);
     this.call.attemptFailed(this, error, this.#startedAt);
   }
 
@@ -192,7 +194,7 @@ export class Attempt implements AttemptHandle, Alarm {
     const now = this.call.timeline.now();
     const excused =
       error.code === 'TIMEOUT_ERROR' && now >= (this.#excusedDeadline ?? Infinity) - DEADLINE_TOLERANCE_MS;
-    this.#settle('failed', excused ? 'neutral' : verdictOn(error), now);
+    this.#settle('failed', excused ? 'neutral' : verdictOn(error, this.call.policy), now, error);
     this.#abortScope?.close();
     this.call.attemptFailed(this, error, now);
   }
@@ -200,7 +202,7 @@ export class Attempt implements AttemptHandle, Alarm {
   timeOut(error: OpcodeError): void {
     if (this.settled) return;
     const now = this.call.timeline.now();
-    this.#settle('timed out', 'failure', now);
+    this.#settle('timed out', 'failure', now, error);
     this.#abortWork(error);
     this.call.attemptFailed(this, inheritStop(error, this.call.safety.takeInnerStop(this.number)), now);
   }
@@ -210,7 +212,7 @@ export class Attempt implements AttemptHandle, Alarm {
     if (this.settled) return;
     // Only an attempt that is still queueing is sure not to run, and that time is no fault of the target.
     this.#notRun = this.#timer === undefined && this.#holds === 0;
-    this.#settle('aborted', this.#notRun ? 'neutral' : verdict, now);
+    this.#settle('aborted', this.#notRun ? 'neutral' : verdict, now, reason);
     this.#abortWork(reason);
   }
 
@@ -273,7 +275,7 @@ export class Attempt implements AttemptHandle, Alarm {
       const { call } = this;
       // Reading the clock costs a tenth of a whole call, so it is skipped where nothing uses the duration.
       const now = call.parts.measuresSuccess || call.attemptCount > 1 ? call.timeline.now() : this.#startedAt;
-      this.#settle('succeeded', 'success', now);
+      this.#settle('succeeded', 'success', now, undefined);
       this.#abortScope?.close();
       call.attemptSucceeded(result, now);
     }
@@ -290,10 +292,11 @@ export class Attempt implements AttemptHandle, Alarm {
     const innerStop = this.call.safety.takeInnerStop(this.number);
     // This attempt was not aborted, so it shared an inner call, such as a token refresh, with another call that was.
     if (factsOf(error).inherited) return amendError(error, { retryable: true });
-    return inheritStop(error, innerStop);
+    const isBug = this.call.policy.programmingErrors === 'fail' && isProgrammingError(error);
+    return inheritStop(isBug ? amendError(error, { retryable: false }) : error, innerStop);
   }
 
-  #settle(state: State, verdict: Verdict, now: number): void {
+  #settle(state: State, verdict: Verdict, now: number, error: OpcodeError | undefined): void {
     const { call } = this;
     this.#state = state;
     // Before any listener can run and end the call.
@@ -301,8 +304,8 @@ export class Attempt implements AttemptHandle, Alarm {
     call.timeline.remove(this);
     this.#leaveQueue();
     const durationMs = now - this.#startedAt;
-    this.#ticket?.settled?.(verdict, durationMs, now);
-    if (this.#moreTickets) for (const ticket of this.#moreTickets) ticket.settled?.(verdict, durationMs, now);
+    this.#ticket?.settled?.(verdict, durationMs, now, error);
+    if (this.#moreTickets) for (const ticket of this.#moreTickets) ticket.settled?.(verdict, durationMs, now, error);
     if (this.#holds === 0) this.#releaseTickets();
   }
 

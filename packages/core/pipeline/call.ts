@@ -14,7 +14,7 @@ import type { CallContext, CallHandle, CallOptions, CallReceiver, Work } from '.
 import { finalError } from './give-up.js';
 import { History } from './history.js';
 import { attemptsAround, joinCallAround, nearestLiveAttempt, reportFailureOutward } from './nesting.js';
-import type { CallHooks, Deadline, FailureHooks } from './part.js';
+import type { CallHooks, Deadline, Destination, FailureHooks } from './part.js';
 import { firstAnswer, type Parts } from './parts.js';
 import { type CallProfile, FUNCTION_CALL } from './profile.js';
 import { RepeatSafety } from './repeat-safety.js';
@@ -28,7 +28,7 @@ const releasedWork = (): void => {};
 type State = 'running' | 'succeeding' | 'settled';
 
 /** One call, from its start to the one outcome that its receiver gets. It starts the first attempt, and no other. */
-export class Call implements CallHandle {
+export class Call implements CallHandle, Destination {
   readonly parts: Parts;
   readonly profile: CallProfile;
   /** The label for events, logs and metrics. */
@@ -183,7 +183,7 @@ export class Call implements CallHandle {
     if (this.#state !== 'running') return undefined;
     if (this.#latest?.settled === false) this.#overtaken = this.#runningAttempts();
     this.#attemptCount++;
-    const attempt = new Attempt(this, this.attemptNumber, now);
+    const attempt = new Attempt(this, this.attemptNumber, this, now);
     this.#latest = attempt;
     if (this.#hooks) for (const hooks of this.#hooks) hooks.attemptStarted?.();
     return attempt.passGates() ? attempt : undefined;

@@ -15,8 +15,8 @@ export interface Part extends FailureHooks {
   readonly callGate?: Gate<Call>;
   /** Passed by each attempt. */
   readonly gate?: Gate<Attempt>;
-  /** The error with which its gate is sure to refuse an attempt that starts in `delayMs`, if any. */
-  refusalAfter?(call: Call, delayMs: number, lastError: OpcodeError): OpcodeError | undefined;
+  /** The error with which its gate is sure to refuse an attempt that starts for `destination` in `delayMs`, if any. */
+  refusalAfter?(call: Call, destination: Destination, delayMs: number, lastError: OpcodeError): OpcodeError | undefined;
   /** Is given a good result of a call that has a `cacheKey`. */
   remember?(call: Call, snapshot: unknown): void;
   /** A call inside this one has begun a write. */
@@ -29,6 +29,16 @@ export interface Part extends FailureHooks {
   readonly measuresSuccess?: boolean;
 }
 
+/** Where an attempt goes: to its call's target, unless a part sends it elsewhere. */
+export interface Destination {
+  /** The label for events, logs and metrics. */
+  readonly target: string;
+  /** What its breaker, budget and limits are kept under. */
+  readonly stateKey: string;
+  /** The call could go elsewhere at once, so a gate had better refuse it than wait for this one to recover. */
+  readonly hasAlternative?: boolean;
+}
+
 export interface Gate<Entrant> {
   /** True lets it pass at once. Otherwise the gate has ended it, or will call its `proceed` or end it later. */
   enter(entrant: Entrant): boolean;
@@ -37,7 +47,7 @@ export interface Gate<Entrant> {
 /** What a gate gives an attempt in order to hear of it again. Use an object that exists already, such as the state. */
 export interface Ticket {
   /** The attempt has its outcome. `durationMs` leaves out the time that it spent queueing. */
-  settled?(verdict: Verdict, durationMs: number, now: number): void;
+  settled?(verdict: Verdict, durationMs: number, now: number, error: OpcodeError | undefined): void;
   /** The work has really ended, or will never start. After a timeout, this can be much later than `settled`. */
   released?(): void;
 }

@@ -1,3 +1,4 @@
+import type { ResolvedPolicy } from '../config/resolved.js';
 import { factsOf, isTransient } from '../errors/facts.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
 
@@ -7,9 +8,24 @@ import type { OpcodeError } from '../errors/opcode-error.js';
  */
 export type Verdict = 'success' | 'failure' | 'neutral';
 
-export function verdictOn(error: OpcodeError): Verdict {
+export function verdictOn(error: OpcodeError, { programmingErrors }: ResolvedPolicy): Verdict {
   const { rejection, callerDeadline, inherited } = factsOf(error);
   // A server that is still working on our first request is healthy.
   if (error.code === 'IDEMPOTENCY_IN_PROGRESS') return 'neutral';
+  if (programmingErrors === 'fail' && isProgrammingError(error)) return 'neutral';
   return isTransient(error) && !rejection && !callerDeadline && !inherited ? 'failure' : 'neutral';
+}
+
+const BUGS: readonly unknown[] = ['TypeError', 'ReferenceError', 'RangeError'];
+
+/** fetch reports a network failure as a TypeError too, but that has another code. A rule of the user's comes first. */
+export function isProgrammingError(error: OpcodeError): boolean {
+  const { mapped, ruled } = factsOf(error);
+  if (error.code !== 'EXECUTION_ERROR' || !mapped || ruled) return false;
+  try {
+    return BUGS.includes((error.cause as Partial<Error> | undefined)?.name);
+  } catch {
+    // A getter or a proxy threw.
+    return false;
+  }
 }

@@ -5,6 +5,7 @@ import type { WrittenPolicy } from '../config/schema/policy.js';
 import type { Entries } from '../config/schema/shapes.js';
 import type { EventTable } from '../events/log-line.js';
 import type { BoundHandler } from '../handlers.js';
+import type { StateMetric } from '../metrics/state-reading.js';
 import type { Part } from '../pipeline/part.js';
 import type { CallProfile } from '../pipeline/profile.js';
 import type { Declaration, Services, SharedKind } from '../state/shared-state.js';
@@ -17,6 +18,8 @@ export interface PolicyModule<Keys extends Entries, Settings extends object, Eve
   create(policy: ResolvedPolicy, host: Host): Part | undefined;
   /** Its events, each with its log line or `null`. */
   readonly events: EventTable<Events>;
+  /** The figures that its shared state gives as `readings()`, by name, such as `bulkhead.limit`. */
+  readonly metrics?: Readonly<Record<string, StateMetric>>;
   /** What `check` warns of, by the name of the rule. */
   readonly warnings?: Readonly<Record<string, (subject: CheckSubject) => Iterable<Finding>>>;
   /** The longest that it can hold up one attempt, besides that attempt's own time and backoff. `explain` adds these. */

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { choice } from '../config/schema/scalars.js';
 import { about } from '../config/schema/shapes.js';
-import type { Call } from '../pipeline/call.js';
+import type { Destination } from '../pipeline/part.js';
 
 /** Whether state is kept for each target, or once for the whole policy. */
 export type StateScope = 'target' | 'policy';
@@ -14,8 +14,8 @@ export const scopeKey = about(
   choice(['target', 'policy']),
 );
 
-export function keyIn(scope: StateScope, call: Call): string {
-  return scope === 'policy' ? ALL_TARGETS : call.stateKey;
+export function keyIn(scope: StateScope, destination: Destination): string {
+  return scope === 'policy' ? ALL_TARGETS : destination.stateKey;
 }
 
 /**

@@ -1,5 +1,6 @@
 import type { ResolvedPolicy } from '../config/resolved.js';
 import type { EventBus } from '../events/event-bus.js';
+import type { StateReading } from '../metrics/state-reading.js';
 import type { SharedStore } from '../store/store.js';
 
 /**
@@ -25,6 +26,7 @@ export interface Services {
 /** One kind of state that calls share, such as all the breakers of an instance. */
 export interface Shared {
   reloaded?(reload: Reload): void;
+  readings?(): Iterable<StateReading>;
   /** Frees memory and timers. Calls in flight go on, so state that they depend on has none. */
   close?(): void;
 }
@@ -44,6 +46,10 @@ export class SharedState {
     const shared = this.#kinds.get(kind) ?? new kind(this.services);
     this.#kinds.set(kind, shared);
     return shared as Kind;
+  }
+
+  readings(): StateReading[] {
+    return [...this.#kinds.values()].flatMap((shared) => [...(shared.readings?.() ?? [])]);
   }
 
   reloaded(reload: Reload): void {

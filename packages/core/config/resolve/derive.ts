@@ -9,7 +9,14 @@ import { extendPolicy, pick } from './merge.js';
 import { resolvePolicy } from './policy.js';
 import { Resolver, type Scope } from './resolver.js';
 
-const ALWAYS_KEPT = ['errors', 'idempotent', 'mapErrors', 'probeTimeout', ...Object.keys(switchEntries)];
+const ALWAYS_KEPT = [
+  'errors',
+  'idempotent',
+  'mapErrors',
+  'programmingErrors',
+  'probeTimeout',
+  ...Object.keys(switchEntries),
+];
 
 function narrow(base: WrittenPolicy, only: readonly PolicySection[]): WrittenPolicy {
   const kept = new Set<string>([...ALWAYS_KEPT, ...only]);

@@ -12,6 +12,7 @@ export function resolvePolicy(name: string, written: WrittenPolicy, resolver: Re
     ...sections,
     idempotent: written.idempotent,
     errors: resolver.rules(written.errors || []),
+    programmingErrors: written.programmingErrors,
     mapErrors: written.mapErrors ?? true,
     propagateContext: written.propagateContext ?? true,
     propagateDeadline: written.propagateDeadline ?? false,

@@ -2,7 +2,7 @@ import { gather, type PolicyKeys } from '../../policies/combined.js';
 import { retryEntries } from '../../policies/retry/keys.js';
 import { onTimeout } from '../../policies/timeout/config.js';
 import { errorRule } from './errors.js';
-import { flag, text } from './scalars.js';
+import { choice, flag, text } from './scalars.js';
 import { about, alias, type Entries, list, type OutputOf, orFalse, section } from './shapes.js';
 
 function aliasesInto<E extends Entries>(
@@ -30,6 +30,10 @@ export const policyEntries = {
   ...(gather((module) => module.keys) as PolicyKeys),
   errors: about('Rules that classify errors, tried before the global ones.', orFalse(list(errorRule))),
   idempotent,
+  programmingErrors: about(
+    'With fail, a TypeError, ReferenceError or RangeError is not retried, and is no breaker failure. Default retry.',
+    choice(['retry', 'fail']),
+  ),
 };
 
 export const policy = section(

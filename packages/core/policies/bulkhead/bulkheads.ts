@@ -22,7 +22,8 @@ export class Bulkheads implements Shared {
     const bulkheads = this.#table.group(idOf(declaration) as string, () => new Bulkhead());
     const configVersion = ++this.#configVersion;
     return {
-      enter: (attempt) => bulkheads.get(keyIn(settings.scope, attempt.call)).enter(attempt, settings, configVersion),
+      enter: (attempt) =>
+        bulkheads.get(keyIn(settings.scope, attempt.destination)).enter(attempt, settings, configVersion),
     };
   }
 

@@ -1,4 +1,4 @@
-import type { Call } from '../../pipeline/call.js';
+import type { Destination } from '../../pipeline/part.js';
 import type { StateGroup } from '../../state/state-table.js';
 import { ALL_TARGETS, keyIn } from '../scope.js';
 import type { Breaker, BreakerSetup } from './breaker.js';
@@ -13,9 +13,9 @@ export interface BreakerGroup extends BreakerSetup {
 }
 
 /** The breaker that decides on a call. A force on the whole policy outlives a change to `scope: target`. */
-export function breakerFor({ breakers, forcedKeys, settings }: BreakerGroup, call: Call): Breaker {
+export function breakerFor({ breakers, forcedKeys, settings }: BreakerGroup, destination: Destination): Breaker {
   const forcesAll = forcedKeys.size > 0 && forcedKeys.has(ALL_TARGETS);
-  return breakers.get(forcesAll ? ALL_TARGETS : keyIn(settings.scope, call));
+  return breakers.get(forcesAll ? ALL_TARGETS : keyIn(settings.scope, destination));
 }
 
 /** The key of the breaker that holds a force. A force on one target outlives a change to `scope: policy`. */

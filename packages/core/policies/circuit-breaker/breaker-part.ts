@@ -2,7 +2,7 @@ import { createError, type ErrorFacts, originalOf } from '../../errors/facts.js'
 import type { OpcodeError } from '../../errors/opcode-error.js';
 import type { Attempt } from '../../pipeline/attempt.js';
 import type { Call } from '../../pipeline/call.js';
-import type { Gate, Part } from '../../pipeline/part.js';
+import type { Destination, Gate, Part } from '../../pipeline/part.js';
 import { attemptLimit, type TimeoutSettings } from '../timeout/config.js';
 import type { Breaker, Probe } from './breaker.js';
 import { type BreakerGroup, breakerFor } from './breaker-group.js';
@@ -33,7 +33,7 @@ export class BreakerPart implements Part, Gate<Attempt> {
       attempt.waitFor(joining, () => this.enter(attempt));
       return false;
     }
-    const breaker = breakerFor(this.#group, attempt.call);
+    const breaker = breakerFor(this.#group, attempt.destination);
     const { ticket } = breaker;
     if (ticket) {
       attempt.addTicket(ticket);
@@ -46,8 +46,8 @@ export class BreakerPart implements Part, Gate<Attempt> {
   }
 
   /** Spares a call the wait before a retry that would only find the breaker open. */
-  refusalAfter(call: Call, delayMs: number, last: OpcodeError): OpcodeError | undefined {
-    const breaker = breakerFor(this.#group, call);
+  refusalAfter(call: Call, destination: Destination, delayMs: number, last: OpcodeError): OpcodeError | undefined {
+    const breaker = breakerFor(this.#group, destination);
     if (!breaker.refusing) return undefined;
     const now = call.timeline.now();
     return breaker.forced || breaker.cooldownLeft(now) > delayMs ? openError(breaker, now, last) : undefined;

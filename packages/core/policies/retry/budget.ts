@@ -7,7 +7,7 @@ const WINDOW_MS = 10_000;
 
 /**
  * Retries come from two allowances: each call earns `ratio` of a retry, and `min_per_second` grows with time. Each is
- * capped at one second's worth, or what healthy times had saved would be spent at once at the start of an outage.
+ * capped at one second's worth or at `burst`, or an outage would begin by spending all that healthy times had saved.
  */
 export class RetryBudget implements TargetState {
   readonly idle = true;
@@ -28,18 +28,18 @@ export class RetryBudget implements TargetState {
   }
 
   trySpend(now: number): boolean {
-    const { ratio, minPerSecond } = this.#settings;
+    const { ratio, minPerSecond, burst = 1 } = this.#settings;
     if (minPerSecond > 0) {
       const refill = (Math.max(now - this.#refilledAt, 0) / 1000) * minPerSecond;
-      this.#floorTokens = Math.min(this.#floorTokens + refill, Math.max(minPerSecond, 1));
+      this.#floorTokens = Math.min(this.#floorTokens + refill, Math.max(minPerSecond, burst));
       this.#refilledAt = now;
       if (this.#floorTokens >= 1) {
         this.#floorTokens--;
         return true;
       }
     }
-    // A second's worth is taken from the busiest of the last ten seconds. Sparse traffic may still save for one retry.
-    const savings = Math.min(Math.max(this.#calls.busiestTenth(now) * ratio, 1), this.#calls.total(now) * ratio);
+    // A second's worth is taken from the busiest of the last ten seconds.
+    const savings = Math.min(Math.max(this.#calls.busiestTenth(now) * ratio, burst), this.#calls.total(now) * ratio);
     this.#earned = Math.min(this.#earned, savings);
     if (this.#earned < 1 - 1e-9) return false;
     this.#earned--;

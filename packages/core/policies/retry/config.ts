@@ -24,6 +24,7 @@ export interface RetrySettings {
 export interface BudgetSettings {
   readonly ratio: number;
   readonly minPerSecond: number;
+  readonly burst?: number;
 }
 
 export interface RetrySections {
@@ -63,5 +64,5 @@ function resolveRetry(written: WrittenPolicy, resolver: Resolver): RetrySettings
 function resolveBudget(written: WrittenPolicy): BudgetSettings | undefined {
   const budget = written.retry ? ifOn(written.retry.budget) : undefined;
   if (!budget || !(ifOn(written.retry) || ifOn(written.hedge))) return undefined;
-  return { ratio: budget.ratio ?? 0.2, minPerSecond: budget.minPerSecond ?? 10 };
+  return { ratio: budget.ratio ?? 0.2, minPerSecond: budget.minPerSecond ?? 10, burst: budget.burst };
 }

@@ -27,8 +27,13 @@ export const retry: PolicyModule<typeof keys, RetrySections, RetryEvents> = {
     'retry.nonRetryableStatusCodes': 'retry.doNotRetryOn',
     'retry.budget.ratio': 'budget.ratio',
     'retry.budget.minPerSecond': 'budget.minPerSecond',
+    'retry.budget.burst': 'budget.burst',
   },
-  writtenKeys: { 'budget.ratio': 'retry.budget.ratio', 'budget.minPerSecond': 'retry.budget.min_per_second' },
+  writtenKeys: {
+    'budget.ratio': 'retry.budget.ratio',
+    'budget.minPerSecond': 'retry.budget.min_per_second',
+    'budget.burst': 'retry.budget.burst',
+  },
   resolve,
   events: {
     retry: ['warn', (e) => `${who(e)}: attempt ${e.attempt} failed, retrying in ${e.delayMs} ms; ${why(e.error)}`],

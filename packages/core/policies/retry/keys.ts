@@ -9,6 +9,7 @@ import {
   readWholeNumber,
   scalar,
   text,
+  wholeNumber,
 } from '../../config/schema/scalars.js';
 import { about, alias, orFalse, type Setting, section, switchable } from '../../config/schema/shapes.js';
 import { fold } from '../../config/suggest.js';
@@ -52,6 +53,7 @@ const budget = section(
     enabled,
     ratio: about('Retries and hedges stay within this share of recent calls. Default 20%.', rate),
     minPerSecond: about('Retries a second that are allowed on top of the ratio. Default 10.', numberFrom(0)),
+    burst: about("How many retries may be saved up, where that is more than one second's worth.", wholeNumber(1)),
   },
   { shorthand: 'ratio', id: 'budget' },
 );

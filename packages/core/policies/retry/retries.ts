@@ -43,7 +43,7 @@ export class Retries {
       return stop(call, error, 'retry_after_too_long');
     }
     const delayMs = Math.max(backoffDelay(this.settings, call.attemptCount, previousDelayMs), retryAfter);
-    const refusal = firstAnswer(call.parts.all, (part) => part.refusalAfter?.(call, delayMs, error));
+    const refusal = firstAnswer(call.parts.all, (part) => part.refusalAfter?.(call, call, delayMs, error));
     if (refusal) return refusal;
     if (delayMs >= timeLeft) return (call.attemptCount > 1 ? exhaust : stop)(call, error, 'out_of_time');
     return this.spendBudget(call, 'retry', now) ? delayMs : stop(call, error, 'budget_exhausted');
@@ -67,8 +67,9 @@ export class Retries {
   #isRetried({ call, timedOut, refused }: Attempt, error: OpcodeError): boolean {
     const { profile, policy, safety } = call;
     if (timedOut && (!profile.retriesTimeouts || policy.timeout.onTimeout === 'fail')) return false;
-    // A call that the rate limit refuses has already waited as long as that limit allows.
-    if (refused && (profile.servesClient || error.code === 'RATE_LIMITED')) return false;
+    // A call that a rate limit or an adaptive bulkhead refuses has already waited as long as is of any use.
+    if (refused && (profile.servesClient || error.code === 'RATE_LIMITED' || error.details?.reason === 'overloaded'))
+      return false;
     return wantsRetry(this.settings, error, safety.declared === true);
   }
 }
