@@ -9,6 +9,7 @@ const plugins = [
   'redis',
   'postgres',
   'workflow',
+  'temporal',
   'telemetry',
   'dashboard',
 ];

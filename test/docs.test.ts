@@ -29,6 +29,13 @@ function compile() {
     lib: ['lib.es2023.d.ts'],
     types: ['node'],
     module: ts.ModuleKind.NodeNext,
+    // Temporal's SDK is installed only for its own tests.
+    paths: Object.fromEntries(
+      ['activity', 'client', 'worker', 'workflow'].map((name) => [
+        `@temporalio/${name}`,
+        [join(root, 'test/temporal/node_modules/@temporalio', name, 'lib/index.d.ts')],
+      ]),
+    ),
   };
   const host = ts.createCompilerHost(options);
   const { readFile } = host;

@@ -101,6 +101,12 @@ export const entries: Record<string, Entry> = {
     ],
     peers: [],
   },
+  temporal: {
+    values: ['activityInterceptor', 'activityOptions', 'fromWorkflowError', 'workflowInterceptorModule'],
+    types: ['ActivityInterceptorOptions', 'ActivityOptions', 'TemporalOptions'],
+    // Only activityInterceptor loads the SDK, and test/temporal covers that.
+    peers: [],
+  },
   telemetry: {
     values: ['openTelemetry', 'prometheus'],
     types: ['OpenTelemetryOptions', 'PrometheusRegistry'],

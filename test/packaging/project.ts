@@ -1,6 +1,6 @@
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, relative } from 'node:path';
+import { basename, join, relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { checkout, run } from '../support/run.js';
 
@@ -12,8 +12,9 @@ export const makeFolder = () => realpathSync(mkdtempSync(join(tmpdir(), 'opcode-
 
 function copyCheckout(folder: string, leftOut: string[]): string {
   const copy = join(folder, 'source');
-  const skipped = new Set(['.git', '.tmp', 'node_modules', ...leftOut]);
-  cpSync(checkout, copy, { recursive: true, filter: (path) => !skipped.has(relative(checkout, path)) });
+  const isSkipped = (path: string) =>
+    ['.git', '.tmp', 'node_modules'].includes(basename(path)) || leftOut.includes(relative(checkout, path));
+  cpSync(checkout, copy, { recursive: true, filter: (path) => path === checkout || !isSkipped(path) });
   return copy;
 }
 

@@ -58,7 +58,14 @@ describe('installed without any peer', () => {
     const { axios, ...others } = JSON.parse((await runNode(['missing-peer.mjs', loader], { cwd })).stdout);
     // Whoever wraps an axios instance has axios, so Node's own message will do.
     expect(axios).toMatch(/Cannot find (package|module) 'axios'/);
-    for (const peer of ['ioredis', 'pg', 'prom-client', '@opentelemetry/api', '@dbos-inc/dbos-sdk']) {
+    for (const peer of [
+      'ioredis',
+      'pg',
+      'prom-client',
+      '@opentelemetry/api',
+      '@dbos-inc/dbos-sdk',
+      '@temporalio/common',
+    ]) {
       expect(others[peer]).toContain(`npm install ${peer}`);
     }
   });

@@ -8,6 +8,7 @@ const YAML = `policies:
 routes: { "GET /products/:id": api }
 upstreams: { "*.api.test": api }
 methods: { Stock.reserve: api }
+activities: { chargeCard: api }
 `;
 const explain = (yaml, ...args) => runCli(['explain', ...args, '--config', configFile(yaml)]);
 const explained = async (yaml, ...args) => JSON.parse((await explain(yaml, ...args, '--json')).stdout);
@@ -30,6 +31,8 @@ test.each([
   [['http://other.test'], 'upstream', 'default', undefined],
   [['Stock.reserve'], 'method', 'api', 6],
   [['Stock.release'], 'method', 'default', undefined],
+  [['chargeCard'], 'activity', 'api', 7],
+  [['activity', 'refund'], 'activity', 'default', undefined],
 ])('%j is a %s under %s', async (words, kind, policy, line) => {
   const result = await explained(YAML, ...words);
   expect([result.kind, result.policy, result.binding?.line]).toEqual([kind, policy, line]);
@@ -44,13 +47,15 @@ test('an unbound route has only a timeout, and a write says that it is not repea
 });
 
 const HEDGED = 'timeout: 1s, hedge: { delay: 200ms, max_attempts: 3 }, retry: { max_attempts: 2 }';
-const bound = (keys) => `${policyWith(keys)}\nroutes: { /a: p }\nupstreams: { 127.0.0.1: p }`;
+const bound = (keys) => `${policyWith(keys)}\nroutes: { /a: p }\nupstreams: { 127.0.0.1: p }\nactivities: { '*': p }`;
 
 test.each([
   ['GET http://127.0.0.1/a', HEDGED, 3, 6000],
   ['POST http://127.0.0.1/a', HEDGED, 2, 3000],
   ['POST http://127.0.0.1/a', `${HEDGED}, idempotent: true`, 3, 6000],
   ['p', `${HEDGED}, idempotent: false`, 2, 3000],
+  ['activity charge', HEDGED, 2, 3000],
+  ['activity charge', `${HEDGED}, idempotent: false`, 1, 1000],
   ['GET /a', HEDGED, 2, 3000],
   ['POST /a', HEDGED, 1, 1000],
   ['POST /a', 'timeout: 1s, retry: { max_attempts: 2, check: asked }', 2, 5000],

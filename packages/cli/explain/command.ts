@@ -52,7 +52,7 @@ export function registerExplain(program: Command): void {
   program
     .command('explain')
     .description('show the policy of a call, where each value came from, and how long the call can take')
-    .argument('<subject...>', 'a policy, "[METHOD] /path", "[METHOD] URL" or Class.method')
+    .argument('<subject...>', 'a policy, "[METHOD] /path", "[METHOD] URL", Class.method or "activity NAME"')
     .option('--config <file>', 'the config (default: the file that the library would load)')
     .option('--json', 'print the result as JSON')
     .addHelpText('after', EXAMPLES)

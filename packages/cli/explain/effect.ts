@@ -34,6 +34,10 @@ export function effectOn(subject: Subject): Effect {
   const { policy } = subject;
   const { retry, hedge, fallback } = policy;
   const [profile, safety] = describeCall(subject);
+  if (subject.kind === 'activity') {
+    const notes = retry && safety.needsProof ? ['Since the policy says idempotent: false, it gets one attempt.'] : [];
+    return { policy: { ...policy, retry: safety.needsProof ? undefined : retry, hedge: undefined }, profile, notes };
+  }
   // Only the user's check can prove that a handler which has started did nothing.
   const retried = !profile.servesClient || !safety.needsProof || Boolean(retry?.check);
   const hedged = mayHedge(profile, safety);

@@ -13,7 +13,7 @@ import { policyNamed } from '../config-file.js';
 
 /** What was asked about, and the policy that applies to it. */
 export interface Subject {
-  readonly kind: 'policy' | 'route' | 'upstream' | 'method';
+  readonly kind: 'policy' | 'route' | 'upstream' | 'method' | 'activity';
   readonly policy: ResolvedPolicy;
   /** The line that chose the policy. */
   readonly binding?: Place;
@@ -62,17 +62,32 @@ function methodSubject({ config, written }: LoadedConfig, name: string): Subject
   return { kind: 'method', policy, notes };
 }
 
+function activitySubject({ config, written }: LoadedConfig, name: string): Subject {
+  const key = config.activities.has(name) ? name : '*';
+  const bound = config.activities.get(key);
+  const policy = policyNamed(config, bound ?? 'default');
+  const notes = ['Temporal makes the retries. fallback, hedge, retry.budget and idempotency do not apply.'];
+  if (bound !== undefined) return { kind: 'activity', policy, binding: placeOf(written.activities ?? {}, key), notes };
+  const unbound = [
+    `No line of activities names it${didYouMean(name, config.activities.keys()) || '.'}`,
+    "It keeps its workflow's timeouts, attempts and waits, and gets the rest of default.",
+  ];
+  return { kind: 'activity', policy, notes: [...unbound, ...notes] };
+}
+
 function readMethod(word = 'GET'): string {
   const method = word.toUpperCase();
   if (METHODS.includes(method)) return method;
   throw new OpcodeError('VALIDATION_ERROR', `${method} is not an HTTP method${didYouMean(method, METHODS) || '.'}`);
 }
 
-/** A policy's name comes first; then a request, with or without its method; then `Class.method`; then a bare host. */
+/** A policy's name comes first; then an activity; then a request, with or without its method; then `Class.method`; then a bare host. */
 export function findSubject(loaded: LoadedConfig, text: string): Subject {
   const { config } = loaded;
   const asPolicy = (): Subject => ({ kind: 'policy', policy: policyNamed(config, text), notes: [] });
   if (config.policies.has(text)) return asPolicy();
+  const activity = config.activities.has(text) ? text : /^activity\s+(.+)$/i.exec(text)?.[1];
+  if (activity !== undefined) return activitySubject(loaded, activity);
   const [, method, target] = REQUEST.exec(text) ?? [];
   if (target) return (target.startsWith('/') ? routeSubject : upstreamSubject)(loaded, readMethod(method), target);
   if (config.methods.has(text) || /^[\p{Lu}_$][^\s.]*\.[^\s.]+$/u.test(text)) return methodSubject(loaded, text);

@@ -20,6 +20,8 @@ const uses = {
     const resilience = createResilience({ store: { postgres: `postgres://${address}/runs` } });
     await (await load('opcode-resilience/workflow')).createWorkflows({ actions: {}, resilience });
   },
+  '@temporalio/common': async () =>
+    (await load('opcode-resilience/temporal')).activityInterceptor({ resilience: createResilience({}) }),
   axios: () => load('opcode-resilience/axios'),
 };
 

@@ -144,6 +144,11 @@ const scenarios = {
     await resilience.close();
   },
 
+  async temporal(load) {
+    const { activityOptions } = await load('opcode-resilience/temporal');
+    assert.equal(activityOptions('default').retry.maximumAttempts, 3);
+  },
+
   async telemetry(load, resilience) {
     const { openTelemetry, prometheus } = await load('opcode-resilience/telemetry');
     const registry = new (defaultOf(await load('prom-client')).Registry)();

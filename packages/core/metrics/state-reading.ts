@@ -1,0 +1,19 @@
+/** Describes a figure that a policy reads off its shared state when someone asks, so that it costs a call nothing. */
+export interface StateMetric {
+  readonly help: string;
+  /** In OpenTelemetry's form, such as `{call}` or `s`. */
+  readonly unit: string;
+  /** A counter only grows. */
+  readonly kind: 'counter' | 'gauge';
+  /** Besides `policy` and `target`. Their values must come from a small, fixed set. */
+  readonly labels?: readonly string[];
+}
+
+/** One value of such a figure. State that the whole process shares has neither a policy nor a target. */
+export interface StateReading {
+  readonly name: string;
+  readonly policy?: string;
+  readonly target?: string;
+  readonly labels?: Readonly<Record<string, string>>;
+  readonly value: number;
+}
