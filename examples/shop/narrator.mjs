@@ -10,6 +10,7 @@ const SENTENCES = {
   circuit_breaker_open: ({ cooldownMs }) => `no calls for ${cooldownMs / 1000} s`,
   circuit_breaker_half_open: () => 'one probe may pass',
   circuit_breaker_closed: () => 'calls flow again',
+  circuit_breaker_force_ended: () => 'the new config has no such breaker, so calls flow again',
 };
 
 export const paint = (style, text) => (process.stdout.hasColors?.() ? styleText(style, text) : text);

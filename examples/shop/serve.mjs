@@ -29,7 +29,7 @@ export async function run({ resilience, inventory, configFile, port }) {
   const app = express().use('/resilience', dashboard(resilience, { authorize, workflows })).use(shop.app);
   const server = await listenOn(app, port);
   const stopped = new Promise((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve));
-  narrate(resilience, ['circuit_breaker_open', 'circuit_breaker_closed']);
+  narrate(resilience, ['circuit_breaker_open', 'circuit_breaker_closed', 'circuit_breaker_force_ended']);
   narrateReloads(resilience);
   console.log(`Dashboard: ${paint('bold', `${server.url}/resilience/`)}`);
   console.log(`Edits to ${relative('', configFile)} apply as you save. Ctrl-C stops.\n`);

@@ -1,11 +1,10 @@
-import { OpcodeError, type Resilience } from '../core/index.js';
+import { type BreakerStatus, OpcodeError, type Resilience } from '../core/index.js';
 import type { Route } from '../http/mount/index.js';
 import { byName, MAX_ROWS, matchesFilter } from './filter.js';
 import { API } from './paths.js';
 
-export function breakersView(resilience: Resilience, filter: string) {
-  const all = resilience
-    .breakers()
+export function breakersView(breakers: readonly BreakerStatus[], filter: string) {
+  const all = breakers
     .filter(({ policy, target }) => matchesFilter(filter, policy, target))
     // Open and half-open rank alike, so that a row does not jump with each probe.
     .sort((a, b) => Number(a.state === 'closed') - Number(b.state === 'closed') || byName(a, b));

@@ -23,7 +23,17 @@ async function openWatched() {
     rmSync(folder, { recursive: true });
   });
   const { origin } = await listen(express().use('/ops', dashboard(resilience, { authorize: () => true })));
-  return { ...(await openPage(origin)), resilience, save };
+  const call = (key) =>
+    resilience
+      .policy('shop')
+      .execute(() => 'fresh', { key })
+      .catch(({ code }) => code);
+  async function apply(text) {
+    const reloaded = new Promise((resolve) => resilience.on('config_reloaded', resolve));
+    save(text);
+    await reloaded;
+  }
+  return { ...(await openPage(origin)), save, apply, call };
 }
 
 describe('the page, when the config is edited', { timeout: 120_000 }, () => {
@@ -42,6 +52,42 @@ describe('the page, when the config is edited', { timeout: 120_000 }, () => {
     await shows('#config-status', 'reloaded at');
     await shows('#config', 'cooldown: 7s');
     expect([await textOf('#alerts'), problems]).toEqual(['No alert is firing.', []]);
+  });
+
+  it('shows a force that outlives a change of scope on the breaker that now refuses the calls', async () => {
+    const { page, shows, confirm, apply, call } = await openWatched();
+    await call('stock');
+    await confirm('Force open stock (shop)');
+    await shows('#breakers li', /stock.*forced/);
+
+    await apply(withBreaker('scope: policy'));
+    await shows('#breakers li:only-child', /every target.*forced, until reset/);
+    expect(await call('stock')).toBe('CIRCUIT_OPEN');
+
+    await apply(withBreaker('scope: target'));
+    expect([await call('stock'), await call('bank')]).toEqual(['CIRCUIT_OPEN', 'CIRCUIT_OPEN']);
+    await page.reload();
+    await shows('#breakers li', /every target.*forced, until reset/);
+    expect(await page.locator('#breakers li', { hasText: 'closed' }).count()).toBe(0);
+    await confirm('Reset every target (shop)');
+    await shows('#notices .good', 'Reset: done');
+    expect(await call('stock')).toBe('fresh');
+  });
+
+  it.each(['Acknowledge', 'Force open stock (shop)'])('says that a force has ended, until "%s"', async (answer) => {
+    const { page, shows, textOf, confirm, apply, call } = await openWatched();
+    await call('stock');
+    await confirm('Force open stock (shop)');
+    await shows('#breakers li', /stock.*forced/);
+
+    await apply('policies: { shop: { timeout: 1s } }');
+    await apply(withBreaker('cooldown: 3s'));
+    expect(await call('stock')).toBe('fresh');
+    await page.reload();
+    await shows('#alerts', /The force has ended\.stock \(shop\), at /);
+    expect(await textOf('#breakers')).not.toContain('forced');
+    await confirm(answer);
+    await page.getByText('The force has ended').waitFor({ state: 'detached' });
   });
 
   it('shows the problems as text, without what the environment supplied, and counts those it leaves out', async () => {

@@ -10,6 +10,7 @@ import {
 import { type AuthorizeRequest, type Mountable, type MountOptions, mount, type Route } from '../http/mount/index.js';
 import { breakerRoutes, breakersView } from './breakers.js';
 import { configView } from './config-view.js';
+import { EndedForces } from './ended-forces.js';
 import { Health } from './health.js';
 import { pageRoutes } from './page-routes.js';
 import { API } from './paths.js';
@@ -48,9 +49,11 @@ export function dashboard<Request = AuthorizeRequest>(
   }
   const failures = new RecentFailures();
   const health = new Health();
+  const endedForces = new EndedForces();
 
   function stateView(filter: string) {
     const readings = [...runtime.metrics.readings().values()].flatMap((byTarget) => [...byTarget.values()]);
+    const breakers = resilience.breakers();
     return {
       processId: process.pid,
       total: metricsOf(readings),
@@ -58,7 +61,8 @@ export function dashboard<Request = AuthorizeRequest>(
       health: health.view(),
       history: runtime.metrics.history(),
       targets: targetsView(readings, filter),
-      breakers: breakersView(resilience, filter),
+      breakers: breakersView(breakers, filter),
+      endedForces: endedForces.view(breakers),
       failures: failures.view(filter),
       configVersion: configView(runtime.config).version,
       hasWorkflows: workflows !== undefined,
@@ -75,10 +79,12 @@ export function dashboard<Request = AuthorizeRequest>(
     { method: 'GET', path: `${API}/state`, handle: ({ query }) => ({ json: stateView(query.get('filter') ?? '') }) },
     { method: 'GET', path: `${API}/config`, handle: () => ({ json: configView(runtime.config) }) },
     ...breakerRoutes(resilience),
+    endedForces.acknowledgeRoute,
     ...(workflows ? runRoutes(workflows) : []),
   ];
   const middleware = mount({ name: 'dashboard', routes, onError }, options);
   runtime.events.on('call_failed', (event) => failures.add(event));
+  runtime.events.on('circuit_breaker_force_ended', (event) => endedForces.add(event));
   health.follow(runtime.events);
   return middleware;
 }

@@ -1,13 +1,19 @@
 import { change } from './changes.js';
 import { h } from './dom.js';
 import { duration, moment } from './format.js';
-import { badge, button, moreRows, named, noRows } from './parts.js';
+import { badge, banner, button, moreRows, named, noRows } from './parts.js';
 
 const TONES = { closed: 'good', open: 'bad', 'half-open': 'warn' };
 const OPERATIONS = [
-  ['open', 'Force open', 'Every call is rejected until someone resets the breaker.'],
+  [
+    'open',
+    'Force open',
+    'Every call is rejected until someone resets the breaker. Unless it is shared, a restart resets it too.',
+  ],
   ['reset', 'Reset', 'The breaker closes and forgets its failures, so calls reach the target again.'],
 ];
+
+const targetName = (target) => (target === '*' ? 'every target' : target);
 
 export function breakersView(breakers, context) {
   if (breakers.count === 0) return noRows(context, 'No breakers. One appears with the first call that it guards.');
@@ -23,16 +29,17 @@ export function breakersView(breakers, context) {
 function row({ policy, target, state, forced, retryAfterMs }, context) {
   const { refresh } = context;
   const wait = state === 'open' && nextProbe(retryAfterMs, context);
-  const subject = `the breaker of ${target} (${policy})`;
+  const name = `${targetName(target)} (${policy})`;
+  const subject = `the breaker of ${name}`;
   const buttons = OPERATIONS.map(([operation, label, consequence]) => {
     const apply = () =>
       change({ label, subject, consequence, path: `breakers/${operation}`, body: { policy, target }, refresh });
-    return button(label, apply, { 'aria-label': `${label} ${target} (${policy})` });
+    return button(label, apply, { 'aria-label': `${label} ${name}` });
   });
   return h(
     'li.row',
     { key: `${policy}\n${target}` },
-    named(target, policy, forced ? 'forced, until reset' : wait),
+    named(targetName(target), policy, forced ? 'forced, until reset' : wait),
     h('span.aside', badge(state, TONES[state]), h('span.actions', buttons)),
   );
 }
@@ -40,4 +47,25 @@ function row({ policy, target, state, forced, retryAfterMs }, context) {
 function nextProbe(retryAfterMs, { isLive, updatedAt }) {
   if (!isLive) return `probe from ${moment(updatedAt + retryAfterMs)}`;
   return retryAfterMs > 0 ? `probe in ${duration(Math.ceil(retryAfterMs / 1000) * 1000)}` : 'probe with the next call';
+}
+
+export function endedForcesView(forces, { refresh }) {
+  if (forces.length === 0) return undefined;
+  const acknowledge = () =>
+    change({
+      label: 'Acknowledge',
+      subject: 'the end of the force',
+      consequence: 'The warning goes away for everyone. Calls go on flowing.',
+      path: 'ended-forces/acknowledge',
+      body: { until: Math.max(...forces.map(({ at }) => at)) },
+      refresh,
+    });
+  return banner(
+    { key: 'forces', label: 'Breaker', text: 'A reload removed a breaker that was forced open. The force has ended.' },
+    h(
+      'ul.causes',
+      forces.map(({ policy, target, at }) => h('li', `${targetName(target)} (${policy}), at ${moment(at)}`)),
+    ),
+    button('Acknowledge', acknowledge),
+  );
 }

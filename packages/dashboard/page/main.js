@@ -1,6 +1,6 @@
 import { recall, remember } from './address.js';
 import { get } from './api.js';
-import { breakersView } from './breakers.js';
+import { breakersView, endedForcesView } from './breakers.js';
 import { showCharts } from './charts.js';
 import { configView } from './config.js';
 import { byId, render } from './dom.js';
@@ -47,7 +47,12 @@ function show({ data: state, updatedAt, problem }) {
   // Unless the page is live, panels give times of day, since "just now" would soon be false.
   const context = { filter: state.filter, isLive: !problem && !isPaused(), updatedAt, refresh };
   byId('process').textContent = `process ${state.processId}`;
-  render(byId('alerts'), healthView(state.health), alertsView(state.alerts));
+  render(
+    byId('alerts'),
+    endedForcesView(state.endedForces, context),
+    healthView(state.health),
+    alertsView(state.alerts),
+  );
   render(byId('totals'), totalsView(state.total));
   render(byId('breakers'), breakersView(state.breakers, context));
   showFailures(state.failures, context);
@@ -71,7 +76,11 @@ function showConnection(problem, updatedAt) {
 /** The tab's title is all that shows of a page in the background. */
 function titleOf(state, problem) {
   if (problem) return 'Not live · Resilience';
-  const { alerts, health } = state;
-  const news = [alerts.length > 0 && plural(alerts.length, 'alert'), health.rejection && 'Config rejected'];
+  const { alerts, health, endedForces } = state;
+  const news = [
+    alerts.length > 0 && plural(alerts.length, 'alert'),
+    health.rejection && 'Config rejected',
+    endedForces.length > 0 && 'Force ended',
+  ];
   return [...news, 'Resilience'].filter(Boolean).join(' · ');
 }
