@@ -62,7 +62,11 @@ describe('the page, when the config is edited', { timeout: 120_000 }, () => {
 
     await apply(withBreaker('scope: policy'));
     await shows('#breakers li:only-child', /every target.*forced, until reset/);
-    expect(await call('stock')).toBe('CIRCUIT_OPEN');
+    expect([await call('stock'), await call('bank')]).toEqual(['CIRCUIT_OPEN', 'CIRCUIT_OPEN']);
+    await confirm('Reset every target (shop)');
+    await shows('#breakers li', /every target.*closed/);
+    await confirm('Force open every target (shop)');
+    await shows('#breakers li', /every target.*forced/);
 
     await apply(withBreaker('scope: target'));
     expect([await call('stock'), await call('bank')]).toEqual(['CIRCUIT_OPEN', 'CIRCUIT_OPEN']);

@@ -57,6 +57,16 @@ describe('the page', { timeout: 120_000 }, () => {
     expect([stateOf('bank'), await focusedName(page)]).toEqual(['closed', 'Reset bank (shop)']);
   });
 
+  it('tells apart breakers that show the same target, and changes only one', async () => {
+    const { page, shows, confirm, call } = await openShop();
+    const callBoth = async () => [await call('/prices?shop=1'), await call('/prices?shop=2')];
+    await callBoth();
+    await shows('#breakers li', '/prices #');
+    await confirm(await page.getByRole('button', { name: 'Force open /prices' }).first().getAttribute('aria-label'));
+    await shows('#breakers li', 'forced');
+    expect((await callBoth()).sort()).toEqual(['fresh', 'spare']);
+  });
+
   it('says that nothing matches a filter, and not that all is well', async () => {
     const { page, shows } = await openShop();
     await page.getByRole('searchbox').fill(' zzz ');

@@ -26,10 +26,10 @@ export function configView(config: ResolvedConfig): ConfigView {
 }
 
 function describe(config: ResolvedConfig): ConfigView {
-  const { policies, routes, upstreams, methods, workflows, store, alerts } = describeConfig(config);
+  const { policies, routes, upstreams, methods, activities, workflows, store, alerts } = describeConfig(config);
   const content = {
-    bindings: Object.entries({ route: routes, upstream: upstreams, method: methods }).flatMap(([kind, bindings]) =>
-      Object.entries(bindings).map(([pattern, policy]) => ({ kind, pattern, policy })),
+    bindings: Object.entries({ route: routes, upstream: upstreams, method: methods, activity: activities }).flatMap(
+      ([kind, bindings]) => Object.entries(bindings).map(([pattern, policy]) => ({ kind, pattern, policy })),
     ),
     policies: Object.entries(policies).map(([name, policy]) => ({
       name,

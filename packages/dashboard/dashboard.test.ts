@@ -104,6 +104,7 @@ it('shows the resolved config without secrets', async () => {
       pay: { retry: { delay: 1500, jitter: '30%', retryOn: ['5xx'] }, fallback: { value: { key: 'hunter2' } } },
     },
     upstreams: { 'bank.example': 'pay' },
+    activities: { chargeCard: 'pay' },
     workflows: {
       order: { steps: [{ id: 'charge', action: 'card.charge', policy: 'pay', params: { key: 'hunter2' } }] },
     },
@@ -118,7 +119,10 @@ it('shows the resolved config without secrets', async () => {
     jitter: '30%',
     retry_on: '[5xx]',
   });
-  expect(config.bindings).toEqual([{ kind: 'upstream', pattern: 'bank.example', policy: 'pay' }]);
+  expect(config.bindings).toEqual([
+    { kind: 'upstream', pattern: 'bank.example', policy: 'pay' },
+    { kind: 'activity', pattern: 'chargeCard', policy: 'pay' },
+  ]);
   expect(config.workflows[0].sections.at(-1)).toEqual({
     name: 'charge',
     settings: [

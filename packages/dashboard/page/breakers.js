@@ -20,26 +20,33 @@ export function breakersView(breakers, context) {
   return [
     h(
       'ul.rows.limited',
-      breakers.rows.map((breaker) => row(breaker, context)),
+      breakers.rows.map((breaker) => row(breaker, tagOf(breaker, breakers.rows), context)),
     ),
     moreRows(breakers),
   ];
 }
 
-function row({ policy, target, state, forced, retryAfterMs }, context) {
+/** Tells apart breakers that show the same policy and target, such as those of keys that differ in their query. */
+function tagOf({ id, policy, target }, rows) {
+  const hasTwin = rows.some((other) => other.id !== id && other.policy === policy && other.target === target);
+  return hasTwin ? ` #${id.slice(0, 4)}` : '';
+}
+
+function row({ id, policy, target, state, forced, retryAfterMs }, tag, context) {
   const { refresh } = context;
   const wait = state === 'open' && nextProbe(retryAfterMs, context);
-  const name = `${targetName(target)} (${policy})`;
+  const title = targetName(target) + tag;
+  const name = `${title} (${policy})`;
   const subject = `the breaker of ${name}`;
   const buttons = OPERATIONS.map(([operation, label, consequence]) => {
     const apply = () =>
-      change({ label, subject, consequence, path: `breakers/${operation}`, body: { policy, target }, refresh });
+      change({ label, subject, consequence, path: `breakers/${operation}`, body: { id, policy, target }, refresh });
     return button(label, apply, { 'aria-label': `${label} ${name}` });
   });
   return h(
     'li.row',
-    { key: `${policy}\n${target}` },
-    named(targetName(target), policy, forced ? 'forced, until reset' : wait),
+    { key: id },
+    named(title, policy, forced ? 'forced, until reset' : wait),
     h('span.aside', badge(state, TONES[state]), h('span.actions', buttons)),
   );
 }

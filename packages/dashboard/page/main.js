@@ -22,10 +22,8 @@ const refresh = keepLive({ load, show });
 
 byId('filter').addEventListener('input', () => {
   clearTimeout(typing);
-  typing = setTimeout(() => {
-    remember('filter', byId('filter').value);
-    refresh();
-  }, TYPING_PAUSE_MS);
+  typing = setTimeout(refresh, TYPING_PAUSE_MS);
+  remember('filter', byId('filter').value);
 });
 byId('pause').addEventListener('click', () => {
   togglePause();
