@@ -75,6 +75,7 @@ export const ERROR_CODES = {
   CANCELLED: transient(499, 'The caller cancelled the operation.', 'Start the operation again if it is still needed.'),
   RETRY_EXHAUSTED: transient(503, 'Every attempt failed.', 'Wait until the dependency has recovered.'),
   BULKHEAD_FULL: transient(503, 'Too many calls are running at once.', WAIT),
+  OVERLOADED: transient(503, 'The server is overloaded, and did not start on the request.', WAIT),
   TRANSACTION_CONFLICT: transient(503, 'A transaction collided with another, and was rolled back.', LATER),
   IDEMPOTENCY_IN_PROGRESS: transient(409, 'The first request with this key is still running.', WAIT),
 
