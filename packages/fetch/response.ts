@@ -17,6 +17,8 @@ export function responseFor({ status, headers, body, value }: StandIn, url: stri
 
 /** Tells an SDK that reads the response not to add its retries to ours. */
 export function markRetried(response: Response): Response {
+  // A test's stand-in for fetch may answer with a plain object.
+  if (typeof response.headers?.set !== 'function') return response;
   // The headers of a fetched response cannot be changed. Their class may be node-fetch's.
   const headers = new (response.headers.constructor as typeof Headers)(response.headers);
   for (const name of [SHOULD_RETRY, STRIPE_SHOULD_RETRY]) headers.set(name, 'false');

@@ -204,3 +204,8 @@ it('gives a body that last_good records to a reader with its own buffer', async 
   while (!(await reader.read(new Uint8Array(4))).done);
   expect(await (await resilientFetch(url)).json()).toEqual({ ok: true });
 });
+
+it('resolves with what a stand-in for fetch answers, though it has no headers', async () => {
+  const resilientFetch = wrapFetch(async () => ({ status: 500 }), { resilience: instance().resilience });
+  expect(await resilientFetch(await stoppedUpstream())).toEqual({ status: 500 });
+});
