@@ -4,7 +4,7 @@ policies:
     timeout: { attempt: 10s, total: 1m }
     circuit_breaker: { consecutive_failures: 5, cooldown: 10s }
   payments:
-    retry: { idempotent: false }
+    idempotent: false
     timeout: 30s
     errors:
       - { match: { status: 402 }, code: CARD_DECLINED, category: permanent }

@@ -1,4 +1,4 @@
-import { attemptLimit, OpcodeError, type Policy, RepeatSafety, type ResolvedPolicy } from '../core/index.js';
+import { attemptLimit, OpcodeError, RepeatSafety, type ResolvedPolicy } from '../core/index.js';
 import { runtimeFor } from './instance.js';
 import { nonRetryableErrorTypes } from './retry-rules.js';
 import type { ActivityOptions, TemporalOptions } from './types.js';
@@ -14,10 +14,9 @@ const TEN_YEARS_MS = 10 * 365 * 24 * 60 * 60 * 1000;
  * @example
  * await client.workflow.start(checkout, { taskQueue, workflowId, args: [order, activityOptions('payments')] });
  */
-export function activityOptions(policy: string | Policy, options: TemporalOptions = {}): ActivityOptions {
-  const name = typeof policy === 'string' ? policy : policy?.name;
-  if (typeof name !== 'string') throw new OpcodeError('CONFIG_ERROR', "activityOptions needs a policy's name");
-  return toActivityOptions(runtimeFor('activityOptions', options).pipeline(name).policy);
+export function activityOptions(policy: string, options: TemporalOptions = {}): ActivityOptions {
+  if (typeof policy !== 'string') throw new OpcodeError('CONFIG_ERROR', "activityOptions needs a policy's name");
+  return toActivityOptions(runtimeFor('activityOptions', options).pipeline(policy).policy);
 }
 
 export function toActivityOptions(policy: ResolvedPolicy): ActivityOptions {
