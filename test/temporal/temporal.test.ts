@@ -354,11 +354,16 @@ describe('limits', () => {
     expect(attempts).toEqual([]);
   });
 
-  const limited = bind({ retry, rate_limit: { limit: 1, per: 1000, max_wait: 0 } });
+  const limited = bind({ retry, rate_limit: { limit: 1, per: '24h', max_wait: 0 } });
   test('a rate limit sends the activity back to Temporal until there is room', async () => {
     t.define(limited, () => 'done');
-    expect(await Promise.all([run(limited), run(limited)])).toEqual(['done', 'done']);
-    expect(t.resilience.metrics().policies[limited].rejections).toBeGreaterThan(0);
+    expect(await run(limited)).toBe('done');
+    const handle = await t.start({ name: limited });
+    await until(async () => {
+      const [{ lastFailure }] = (await handle.describe()).raw.pendingActivities;
+      expect(lastFailure.applicationFailureInfo).toMatchObject({ type: 'RATE_LIMITED', nonRetryable: false });
+      expect(Number(lastFailure.applicationFailureInfo.nextRetryDelay.seconds)).toBeGreaterThan(1);
+    });
   });
 });
 
