@@ -54,6 +54,10 @@ describe.each([
 
   test('a client works through a tunnel that is no socket', () => {
     class Tunnel extends AbstractConnector {
+      constructor() {
+        super(0);
+      }
+
       async connect() {
         const socket = connect(redis.port, '127.0.0.1');
         const stream = new Duplex({

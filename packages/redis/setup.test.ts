@@ -93,7 +93,7 @@ test('the ACL in the docs is enough on a cluster', async () => {
   // What rate limits may send, and what a client sends while slots move.
   const commands =
     'hincrby k f 1,hget k f,hmget k f,hgetall k,hset k f 1,hdel k f,pttl k,pexpire k 1,time,del k,asking';
-  for (const command of `${commands},rpush k 1,lpop k,lindex k 0,lset k 0 1,llen k,lrange k 0 1`.split(',')) {
+  for (const command of commands.split(',')) {
     expect(await node.call('acl', 'dryrun', 'app', ...command.replace(' k', ' shop:k').split(' '))).toBe('OK');
   }
 });

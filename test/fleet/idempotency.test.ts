@@ -39,7 +39,7 @@ test('another process refuses a known key with another body or other credentials
 });
 
 test('a live server keeps its key past the lease, and a killed one frees it after the lease', async () => {
-  const { backend, members } = await startFleet(2, { lease: '3s' });
+  const { backend, members } = await startFleet(2, { lease: '2s' });
   const [doomed, survivor] = members;
   backend.holding = true;
   const first = doomed.charge('order-1').catch(() => 'cut');

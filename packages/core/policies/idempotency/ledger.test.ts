@@ -118,6 +118,16 @@ describe('a lease', () => {
   });
 });
 
+it('matches a record by the fingerprint that an earlier version would have stored, and by no other', async () => {
+  const ledger = new Ledger(undefined);
+  const claim = (identity) => ledger.claim({ key: 'key', ...identity }, terms, () => {});
+  await (await claim({ fingerprint: 'old' })).complete('result');
+  expect(await claim({ fingerprint: 'new', formerFingerprint: 'old' })).toBe('result');
+  await expect(claim({ fingerprint: 'new', formerFingerprint: 'other' })).rejects.toMatchObject({
+    code: 'IDEMPOTENCY_KEY_REUSED',
+  });
+});
+
 describe('a full memory store', () => {
   const large = 'x'.repeat(2 ** 20);
   let keys = 0;

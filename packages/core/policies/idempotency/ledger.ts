@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import type { IdempotencySettings } from '../../config/resolved.js';
 import { type BuiltInErrorCode, ERROR_CODES } from '../../errors/codes.js';
 import { createError } from '../../errors/facts.js';
 import { mapError } from '../../errors/mapping.js';
@@ -7,6 +6,7 @@ import type { OpcodeError, OpcodeErrorOptions } from '../../errors/opcode-error.
 import type { KeyClaim, KeyIdentity } from '../../pipeline/contract.js';
 import { digest } from '../../state/digest.js';
 import type { IdempotencyStore } from '../../store/store.js';
+import type { IdempotencySettings } from './config.js';
 import { isPermanent, Lease, storedLeaseMs } from './lease.js';
 import { MemoryIdempotencyStore } from './memory-store.js';
 import { decodeRecord, encodeRecord, type KeyRecord } from './record.js';
@@ -60,7 +60,9 @@ export class Ledger {
       return lease;
     }
     if (first.caller !== record.caller) throw refusal('IDEMPOTENCY_CALLER_MISMATCH');
-    if (first.fingerprint !== record.fingerprint) throw refusal('IDEMPOTENCY_KEY_REUSED');
+    const { formerFingerprint } = identity;
+    const matchesFormer = formerFingerprint !== undefined && first.fingerprint === salted(formerFingerprint);
+    if (first.fingerprint !== record.fingerprint && !matchesFormer) throw refusal('IDEMPOTENCY_KEY_REUSED');
     if (first.payload !== undefined) return first.payload;
     if (first.payloadRefused) throw refusal('IDEMPOTENCY_RESULT_UNAVAILABLE');
     throw refusal('IDEMPOTENCY_IN_PROGRESS', { details: { retry_after_ms: IN_PROGRESS_RETRY_AFTER_MS } });
