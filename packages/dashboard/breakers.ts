@@ -4,23 +4,15 @@ import { byName, MAX_ROWS, matchesFilter } from './filter.js';
 import { API } from './paths.js';
 
 export function breakersView(breakers: readonly BreakerControl[], filter: string) {
-  const all = breakers
-    .filter(({ policy, target }) => matchesFilter(filter, policy, target))
-    // Open and half-open rank alike, so that a row does not jump with each probe.
-    .sort(
-      (a, b) => Number(a.state === 'closed') - Number(b.state === 'closed') || byName(a, b) || a.id.localeCompare(b.id),
-    );
-  const rows = all
-    .slice(0, MAX_ROWS)
-    .map(({ id, policy, target, state, forced, retryAfterMs }) => ({
-      id,
-      policy,
-      target,
-      state,
-      forced,
-      retryAfterMs,
-    }));
+  const all = breakers.filter(({ policy, target }) => matchesFilter(filter, policy, target)).sort(troubleFirst);
+  // A control's id is not enumerable, so it has to be named.
+  const rows = all.slice(0, MAX_ROWS).map((breaker) => ({ ...breaker, id: breaker.id }));
   return { count: all.length, rows };
+}
+
+/** Open and half-open rank alike, so that a row does not jump with each probe. */
+function troubleFirst(a: BreakerControl, b: BreakerControl): number {
+  return Number(a.state === 'closed') - Number(b.state === 'closed') || byName(a, b) || a.id.localeCompare(b.id);
 }
 
 export function breakerRoutes(resilience: Resilience): Route[] {
