@@ -2,8 +2,8 @@ import { OpcodeError } from './errors/opcode-error.js';
 import type { CallContext } from './pipeline/contract.js';
 
 /**
- * A function that the config names. `fallback.handler` and `retry.check` are given the error and the call's context.
- * `scope` and `rate_limit.key` are given the request, whose type you state, and the context.
+ * A function that the config names. `fallback.handler`, `retry.check` and `classify` are given the error and the call's
+ * context. `scope` and `rate_limit.key` are given the request, whose type you state, and the context.
  *
  * @example
  * const handlers: Handlers = {

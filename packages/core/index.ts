@@ -1,9 +1,11 @@
 // What plugins may use. The package's own entry is public.ts.
 
 export * from './config/index.js';
+export { needsCallerStack, rejectionWithCallerStack } from './errors/caller-stack.js';
 export * from './errors/cause-chain.js';
 export * from './errors/codes.js';
 export * from './errors/facts.js';
+export { MAX_BODY_BYTES } from './errors/json-body.js';
 export { httpError, mapError, toOpcodeError } from './errors/mapping.js';
 export * from './errors/matcher.js';
 export * from './errors/opcode-error.js';

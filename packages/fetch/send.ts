@@ -1,5 +1,13 @@
 import { Readable } from 'node:stream';
-import { type AttemptHandle, amendError, createError, isCancellation, type OpcodeError } from '../core/index.js';
+import {
+  type AttemptHandle,
+  amendError,
+  createError,
+  isCancellation,
+  needsCallerStack,
+  type OpcodeError,
+  rejectionWithCallerStack,
+} from '../core/index.js';
 import { discardStream } from '../http/outbound/body.js';
 import { OutboundCall } from '../http/outbound/call.js';
 import { type OutboundClient, readChoice } from '../http/outbound/client.js';
@@ -40,15 +48,17 @@ export function send(
     const choice = readChoice(resilience);
     const request = new FetchRequest(input, init);
     const call = new OutboundCall<Response>(client, request, choice);
+    const fail = (thrown: unknown): void =>
+      needsCallerStack(thrown) ? resolve(rejectionWithCallerStack(thrown)) : reject(thrown);
     const sender: Sender = { call, request, fetch, beforeAttempt, requestsSent: 0 };
     call.start({
       send: (attempt) => sendAttempt(sender, attempt),
       standIn: (answer) => responseFor(answer, request.href),
       resolve,
       reject(thrown, error, response) {
-        if (!response) reject(thrown === error ? namedAsFetchWould(error) : thrown);
+        if (!response) fail(thrown === error ? namedAsFetchWould(error) : thrown);
         else if (!throwHttpErrors) resolve(sender.requestsSent > 1 ? markRetried(response) : response);
-        else reject(thrown === error ? defineHidden(amendError(error, {}), { response }) : thrown);
+        else fail(thrown === error ? defineHidden(amendError(error, {}), { response }) : thrown);
       },
     });
   });

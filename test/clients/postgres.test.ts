@@ -80,7 +80,9 @@ describe('pg', () => {
     const client = await connected();
     await client.query('begin isolation level repeatable read; select * from users');
     await postgres.query('update users set age = 1');
-    const error = await errorOf(client.query('update users set age = 2'));
+    const { resilience } = instance({ circuit_breaker: { consecutive_failures: 1 } });
+    const error = await failure(resilience.policy().execute(() => client.query('update users set age = 2')));
+    expect(resilience.breakers()[0].state).toBe('closed');
     expect(error).toMatchObject({ code: 'TRANSACTION_CONFLICT', retryable: true });
   });
 

@@ -92,6 +92,7 @@ describe('a rule', () => {
     [{ headers: { 'retry after': true } }, 'is not the name of a header'],
     [{ headers: { age: 1, Age: 2 } }, 'is given twice'],
     [{ headers: { age: null } }, 'headers.age'],
+    [{ headers: { age: 1, vary: undefined } }, 'headers.vary: is undefined'],
     [{ body: { 'errors[0]': 'a' } }, 'is not a path'],
     [{ body: { error: { code: 'a' } } }, 'body.error'],
     [{ body: { code: [] } }, 'needs a value'],

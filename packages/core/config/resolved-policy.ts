@@ -12,6 +12,8 @@ export interface ResolvedPolicy extends PolicySettings {
   readonly errors: readonly ErrorRule[];
   /** With `fail`, a TypeError, ReferenceError or RangeError of the work is neither retried nor the target's fault. */
   readonly programmingErrors?: 'retry' | 'fail';
+  /** The name of the handler for errors that no rule matches. */
+  readonly classify?: string;
   readonly mapErrors: boolean;
   // These three may be written at the top of the file, for every policy, or in one policy.
   readonly propagateContext: boolean;

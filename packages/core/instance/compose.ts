@@ -28,5 +28,6 @@ export function composePipeline(declaration: Declaration, { state, handlers, met
   };
   const parts = MODULES.flatMap((module) => module.create(policy, host) ?? []);
   const recorder = policy.metrics ? metrics.forPolicy(policy.name) : undefined;
-  return new ComposedPipeline(new Parts(policy, parts, host.events, recorder), usesHandlers);
+  const classify = policy.classify === undefined ? undefined : host.handler(policy.classify);
+  return new ComposedPipeline(new Parts(policy, parts, host.events, recorder, classify), usesHandlers);
 }

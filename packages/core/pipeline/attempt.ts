@@ -1,3 +1,4 @@
+import { applyClassifyHandler } from '../errors/classify-handler.js';
 import { amendError, factsOf } from '../errors/facts.js';
 import { mapError } from '../errors/mapping.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
@@ -231,6 +232,23 @@ export class Attempt implements AttemptHandle, Alarm {
     return Math.max(dueAt - this.call.timeline.now(), 0);
   }
 
+  classify(thrown: unknown): OpcodeError {
+    const { call } = this;
+    const { policy, classify, events } = call.parts;
+    const error = mapError(thrown, policy.errors);
+    if (!classify) return error;
+    return applyClassifyHandler(
+      error,
+      (response) => classify(error, { ...call.handlerContext(), response }),
+      (problem) =>
+        events.log(
+          'warn',
+          { event: 'classify_failed', ...call.identity },
+          `classify "${policy.classify}" failed: ${problem}`,
+        ),
+    );
+  }
+
   markNotRun(): void {
     if (!this.settled) this.#notRun = true;
   }
@@ -283,12 +301,12 @@ export class Attempt implements AttemptHandle, Alarm {
   }
 
   #workFailed(thrown: unknown): void {
-    if (!this.settled) this.fail(this.#classify(thrown));
+    if (!this.settled) this.fail(this.#failureFor(thrown));
     this.#releaseHold();
   }
 
-  #classify(thrown: unknown): OpcodeError {
-    const error = mapError(thrown, this.call.policy.errors);
+  #failureFor(thrown: unknown): OpcodeError {
+    const error = this.classify(thrown);
     const innerStop = this.call.safety.takeInnerStop(this.number);
     // This attempt was not aborted, so it shared an inner call, such as a token refresh, with another call that was.
     if (factsOf(error).inherited) return amendError(error, { retryable: true });

@@ -1,4 +1,5 @@
 import type { ResolvedPolicy } from '../config/resolved.js';
+import type { FailedResponse } from '../errors/classify-handler.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
 import type { CallProfile } from './profile.js';
 import type { CallNature, RepeatSafety } from './repeat-safety.js';
@@ -28,6 +29,8 @@ export interface CallContext {
   readonly args?: readonly unknown[];
   /** The object that a decorated method was called on. */
   readonly instance?: unknown;
+  /** For `classify`, the HTTP answer behind the error. */
+  readonly response?: FailedResponse;
 }
 
 /** A plugin's view of one attempt. */
@@ -46,6 +49,8 @@ export interface AttemptHandle {
    * transport that saw the whole attempt, or the user, can know this; an error's code is no proof.
    */
   markNotRun(): void;
+  /** What the policy's rules and its `classify` handler make of a thrown value. */
+  classify(thrown: unknown): OpcodeError;
   /** Says that its effects are visible, such as a response that has begun: no timeout, retry or fallback follows. */
   commit(): void;
   /** Counts the work as still running, and keeps its bulkhead permit, until the returned function is called. */

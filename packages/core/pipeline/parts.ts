@@ -1,10 +1,13 @@
 import type { ResolvedPolicy } from '../config/resolved.js';
+import type { OpcodeError } from '../errors/opcode-error.js';
 import type { EventBus } from '../events/event-bus.js';
 import type { PolicyRecorder } from '../metrics/recorder.js';
 import type { Attempt } from './attempt.js';
 import type { Call } from './call.js';
+import type { CallContext } from './contract.js';
 import type { Gate, Part } from './part.js';
 
+type Classify = (error: OpcodeError, context: CallContext) => unknown;
 type PartWith<Hook extends keyof Part> = Part & Required<Pick<Part, Hook>>;
 
 /** What one policy's calls run through. The hooks that a success meets are sorted out once, so that it skips none. */
@@ -18,8 +21,17 @@ export class Parts {
   readonly callGates: readonly Gate<Call>[];
   readonly gates: readonly Gate<Attempt>[];
   readonly measuresSuccess: boolean;
+  /** The handler that the policy's `classify` names. */
+  readonly classify: Classify | undefined;
 
-  constructor(policy: ResolvedPolicy, parts: readonly Part[], events: EventBus, metrics: PolicyRecorder | undefined) {
+  constructor(
+    policy: ResolvedPolicy,
+    parts: readonly Part[],
+    events: EventBus,
+    metrics: PolicyRecorder | undefined,
+    classify?: Classify,
+  ) {
+    this.classify = classify;
     this.policy = policy;
     this.events = events;
     this.metrics = metrics;

@@ -1,4 +1,5 @@
 import type { ResolvedPolicy } from '../config/resolved.js';
+import { needsCallerStack, rejectionWithCallerStack } from '../errors/caller-stack.js';
 import { Call } from './call.js';
 import type { CallHandle, CallOptions, CallReceiver, Pipeline, Work } from './contract.js';
 import type { Parts } from './parts.js';
@@ -32,7 +33,7 @@ export class ComposedPipeline implements Pipeline {
 
 class PromiseReceiver<Result> implements CallReceiver<Result> {
   returned = false;
-  resolve!: (result: Result) => void;
+  resolve!: (result: Result | Promise<never>) => void;
   #reject!: (thrown: unknown) => void;
   readonly promise = new Promise<Result>((resolve, reject) => {
     this.resolve = resolve;
@@ -40,7 +41,8 @@ class PromiseReceiver<Result> implements CallReceiver<Result> {
   });
 
   reject(thrown: unknown): void {
-    if (this.returned) this.#reject(thrown);
+    if (needsCallerStack(thrown)) this.resolve(rejectionWithCallerStack(thrown));
+    else if (this.returned) this.#reject(thrown);
     // Node tracks a promise that is rejected before it has a handler, which costs more than the rest of a refusal.
     else void RESOLVED.then(() => this.#reject(thrown));
   }

@@ -1,5 +1,5 @@
 import type { ResolvedPolicy } from '../config/resolved.js';
-import { factsOf, isTransient } from '../errors/facts.js';
+import { factsOf, isTransient, lastCodeOf } from '../errors/facts.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
 
 /**
@@ -13,6 +13,8 @@ export function verdictOn(error: OpcodeError, { programmingErrors }: ResolvedPol
   // A server that is still working on our first request is healthy.
   if (error.code === 'IDEMPOTENCY_IN_PROGRESS') return 'neutral';
   if (programmingErrors === 'fail' && isProgrammingError(error)) return 'neutral';
+  // So is a database that makes one of two transactions give way.
+  if (lastCodeOf(error) === 'TRANSACTION_CONFLICT') return 'neutral';
   return isTransient(error) && !rejection && !callerDeadline && !inherited ? 'failure' : 'neutral';
 }
 

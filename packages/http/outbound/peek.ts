@@ -1,17 +1,16 @@
 import type { Readable } from 'node:stream';
-import { after, type ResolvedPolicy } from '../../core/index.js';
+import { after, MAX_BODY_BYTES, type ResolvedPolicy } from '../../core/index.js';
 import type { HeaderList } from './request.js';
 
-// Reads the JSON body of a failed response for the user's error rules, and leaves it whole for the caller.
+// Reads the JSON body of a failed response for the user's rules and `classify`, and leaves it whole for the caller.
 
-const MAX_BYTES = 64 * 1024;
 /** A body that drips must not turn an error status into a timeout. */
 const MAX_WAIT_MS = 1000;
 
 export function needsBody(policy: ResolvedPolicy, headers: HeaderList): boolean {
-  if (!policy.errors.some(({ match }) => match.body)) return false;
+  if (policy.classify === undefined && !policy.errors.some(({ match }) => match.body)) return false;
   const length = Number(headers.get('content-length') ?? Number.NaN);
-  return /json/i.test(String(headers.get('content-type'))) && length !== 0 && !(length > MAX_BYTES);
+  return /json/i.test(String(headers.get('content-type'))) && length !== 0 && !(length > MAX_BODY_BYTES);
 }
 
 export function waitForBodyMs(timeLeftMs: number): number {
@@ -26,7 +25,7 @@ export async function peekBranch(branch: ReadableStream<Uint8Array>, waitMs: num
   const timer = after(waitMs, stop);
   const chunks: Uint8Array[] = [];
   try {
-    for (let bytes = 0; bytes <= MAX_BYTES; ) {
+    for (let bytes = 0; bytes <= MAX_BODY_BYTES; ) {
       const { done, value } = await reader.read();
       if (done) return Buffer.concat(chunks);
       chunks.push(value);
@@ -52,10 +51,10 @@ export function peekStream(stream: Readable, waitMs: number): Promise<Buffer | u
     const giveUp = (): void => finish();
     const look = (): void => {
       // This gives nothing until there is more than the limit, or the stream has ended.
-      const body: Buffer | null = stream.read(MAX_BYTES + 1);
+      const body: Buffer | null = stream.read(MAX_BODY_BYTES + 1);
       if (body === null) return;
       stream.unshift(body);
-      finish(body.length > MAX_BYTES ? undefined : body);
+      finish(body.length > MAX_BODY_BYTES ? undefined : body);
     };
     // An empty body has nothing to put back, so a reader who comes later must still be told that it has ended.
     const ended = (): void => {

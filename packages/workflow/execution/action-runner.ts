@@ -9,7 +9,6 @@ import {
   FUNCTION_CALL,
   factsOf,
   isTransient,
-  mapError,
   type OpcodeError,
   type Pipeline,
   RepeatSafety,
@@ -71,7 +70,7 @@ export class ActionRunner {
         return await requests.run(() => this.#action(call.action)(new StepContext(context, call, handle)));
       } catch (thrown) {
         if (handle.settled) throw thrown;
-        const error = mapError(thrown, policy.errors);
+        const error = handle.classify(thrown);
         const provedNotRun = requests.provesNotRun(error);
         if (provedNotRun) handle.markNotRun();
         lastEffect = effectOf(error, { needsProof, provedNotRun, mayHaveWritten: requests.mayHaveWritten });

@@ -73,14 +73,18 @@ class Reader {
     };
   }
 
+  /** A class or a constant is `undefined` in a circular import. */
+  #refuseUnset(setting: Setting, keys: readonly string[] | undefined, place: Place): void {
+    if (!setting.everyKeyCounts) return;
+    for (const key of keys ?? []) this.#problems.add({ path: childPath(place.path, key) }, 'is undefined');
+  }
+
   #readSection(setting: Setting, node: TreeNode, place: Place): Section | undefined {
     const section: Section = withPlace({}, place);
     const entries = entriesOf(setting);
     if (node.kind === 'map') {
       this.#readEntries(setting, section, node.entries, place);
-      // A class is `undefined` in a circular import.
-      const unset = setting.everyKeyCounts ? node.unset : undefined;
-      for (const key of unset ?? []) this.#problems.add({ path: childPath(place.path, key) }, 'is undefined');
+      this.#refuseUnset(setting, node.unset, place);
     } else if (setting.shorthand !== undefined && !isEmpty(node)) {
       const value = this.read(entries[setting.shorthand] as Setting, node, place);
       assign(section, [setting.shorthand], value, place, this.#problems);
@@ -140,6 +144,7 @@ class Reader {
     if (isEmpty(node) || (node.kind === 'list' && node.items.length === 0)) return values;
     if (node.kind !== 'map')
       return this.#refuse(place, `${nameOf(node, place)} is not a mapping of "name: value" lines`);
+    this.#refuseUnset(setting, node.unset, place);
     for (const entry of node.entries) {
       const at = this.#placeIn(place, entry.written, entry, entry.value);
       setPlace(values, entry.key, at);

@@ -11,6 +11,7 @@ import { Resolver, type Scope } from './resolver.js';
 
 const ALWAYS_KEPT = [
   'errors',
+  'classify',
   'idempotent',
   'mapErrors',
   'programmingErrors',

@@ -13,6 +13,7 @@ export function resolvePolicy(name: string, written: WrittenPolicy, resolver: Re
     idempotent: written.idempotent,
     errors: resolver.rules(written.errors || []),
     programmingErrors: written.programmingErrors,
+    classify: resolver.handler(written, 'classify'),
     mapErrors: written.mapErrors ?? true,
     propagateContext: written.propagateContext ?? true,
     propagateDeadline: written.propagateDeadline ?? false,

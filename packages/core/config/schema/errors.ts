@@ -100,6 +100,7 @@ const names = list(
     textOrPattern,
   ),
 );
+const fields = { ...named(texts), everyKeyCounts: true };
 const messageTest = orInCode<RegExp, string, MessageTest>(patternAsText, scalar(EXPECTED, readMessageTest));
 
 // A condition that was left out would make the rule match more errors than it was written for.
@@ -110,11 +111,8 @@ const match = section(
     code: about("The error's own code, such as ECONNRESET or 23505, or a /regular expression/.", texts),
     status: about('The HTTP status, or a class such as 5xx.', statusList),
     message: about('Text that the message contains, in any case, or a /regular expression/.', messageTest),
-    headers: about(
-      "The response's headers: a value, a /regular expression/, true or false for each name.",
-      named(texts),
-    ),
-    body: about("Fields of the response's JSON: a value or a /regular expression/ for each dotted path.", named(texts)),
+    headers: about("The response's headers: a value, a /regular expression/, true or false for each name.", fields),
+    body: about("Fields of the response's JSON: a value or a /regular expression/ for each dotted path.", fields),
   },
   { everyKeyCounts: true },
 );

@@ -29,6 +29,7 @@ export const switchEntries = {
 export const policyEntries = {
   ...(gather((module) => module.keys) as PolicyKeys),
   errors: about('Rules that classify errors, tried before the global ones.', orFalse(list(errorRule))),
+  classify: about('The handler that classifies an error which no rule has matched.', orFalse(text)),
   idempotent,
   programmingErrors: about(
     'With fail, a TypeError, ReferenceError or RangeError is not retried, and is no breaker failure. Default retry.',
