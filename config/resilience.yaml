@@ -48,6 +48,7 @@ policies:
 
   # The other sections:
   # payments:
+  #   load_shedding: true # or { priority: high, max_wait: 2s }; for routes only
   #   bulkhead: { max_concurrent: 20, max_queue: 100, queue_timeout: 1s }
   #   rate_limit: { limit: 50, per: 1s, max_wait: 2s }
   #   idempotency: { ttl: 24h, required: true }

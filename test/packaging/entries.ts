@@ -26,6 +26,7 @@ export const entries: Record<string, Entry> = {
       'CallContext',
       'CallMetrics',
       'CheckResult',
+      'ClassifyResult',
       'ErrorCategory',
       'ErrorCode',
       'ExecuteOptions',

@@ -1,4 +1,4 @@
-import { type LoadedConfig, placeOf } from '../../core/index.js';
+import { type CheckSubject, type LoadedConfig, placeOf, type ResolvedConfig } from '../../core/index.js';
 import { PRESET_POLICIES } from '../init/starter.js';
 import { policyWarnings } from './policy-warnings.js';
 import { shadowedBindings } from './shadowed.js';
@@ -12,12 +12,27 @@ function unusedPolicies({ written, referencedPolicies }: LoadedConfig): Warning[
     .map((name) => warning('unused-policy', placeOf(policies, name), message));
 }
 
+function usersOf(name: string, { routes, upstreams, methods, activities }: ResolvedConfig): CheckSubject['usedBy'] {
+  const names = [
+    ['routes', routes.map(({ policy }) => policy)],
+    ['upstreams', upstreams.map(({ policy }) => policy)],
+    ['methods', [...methods.values()]],
+    ['activities', [...activities.values()]],
+  ] as const;
+  return new Set(names.flatMap(([part, policies]) => (policies.includes(name) ? [part] : [])));
+}
+
 const identityOf = ({ line, column, message }: Warning): string => `${line}:${column} ${message}`;
 
 /** What several policies inherit from one line is reported once; what only an heir's own keys cause, at the heir. */
 function warningsOfPolicies(loaded: LoadedConfig): Warning[] {
-  const named = [...loaded.config.policies].map(([name, policy]) => ({ policy, origins: loaded.originsOf(name) }));
-  const subjects = [...named, ...loaded.stepPolicies()];
+  const named = [...loaded.config.policies].map(([name, policy]) => ({
+    policy,
+    origins: loaded.originsOf(name),
+    usedBy: usersOf(name, loaded.config),
+  }));
+  const steps = loaded.stepPolicies().map((step) => ({ ...step, usedBy: new Set(['workflows'] as const) }));
+  const subjects = [...named, ...steps];
   const rules = [...new Set(subjects.map(({ policy }) => policy.errors))].flat();
   const file = {
     mentionsStore: loaded.written.store !== undefined,

@@ -47,7 +47,8 @@ policies:
   # A route that must not be overloaded, and must never run twice for one Idempotency-Key.
   # checkout:
   #   timeout: 10s
-  #   bulkhead: { max_concurrent: 20, max_queue: 100, queue_timeout: 1s }
+  #   load_shedding: true # answers 503 when the CPU cannot keep up
+  #   bulkhead: { max_concurrent: 20, max_queue: 100, queue_timeout: 1s } # for what it waits on, such as a database
   #   idempotency: { ttl: 24h }
 
 # Inbound requests, in Express and Koa: "[METHOD] /path/pattern". The first match wins.

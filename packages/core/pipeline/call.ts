@@ -1,5 +1,4 @@
 import { AsyncResource } from 'node:async_hooks';
-import { INBOUND_CALL } from '../../http/profiles.js';
 import type { ResolvedPolicy } from '../config/resolved.js';
 import { asUpstream, originalOf } from '../errors/facts.js';
 import { mapError } from '../errors/mapping.js';
@@ -63,7 +62,7 @@ export class Call implements CallHandle, Destination {
 
   constructor(parts: Parts, work: Work<unknown>, options: CallOptions<unknown>, receiver: CallReceiver<unknown>) {
     this.parts = parts;
-    this.profile = options.profile ?? INBOUND_CALL;
+    this.profile = options.profile;
     this.target = options.target;
     this.stateKey = options.stateKey ?? options.target;
     this.cacheKey = options.cacheKey;

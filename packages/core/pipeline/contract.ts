@@ -111,8 +111,7 @@ export interface KeyIdentity {
 }
 
 export interface CallOptions<Result> extends CallNature {
-  /** Without it, the call is an inbound request. */
-  readonly profile?: CallProfile;
+  readonly profile: CallProfile;
   /** The label for events, logs and metrics. It must hold no secret. */
   readonly target: string;
   /** From `stateKeyOf`, where calls with one label must not share a breaker, a budget or a limit. */

@@ -4,6 +4,7 @@ import { circuitBreaker } from './circuit-breaker/index.js';
 import { fallback } from './fallback/index.js';
 import { hedge } from './hedge/index.js';
 import { idempotency } from './idempotency/index.js';
+import { loadShedding } from './load-shedding/index.js';
 import { rateLimit } from './rate-limit/index.js';
 import { retry } from './retry/index.js';
 import { timeout } from './timeout/index.js';
@@ -11,6 +12,7 @@ import { timeout } from './timeout/index.js';
 /** Every policy, outermost first. */
 export const POLICIES = [
   fallback,
+  loadShedding,
   idempotency,
   retry,
   hedge,

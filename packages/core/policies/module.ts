@@ -62,6 +62,8 @@ export interface CheckSubject {
   readonly policy: ResolvedPolicy;
   /** Where each value was written, by its resolved path. */
   readonly origins: ReadonlyMap<string, Place>;
+  /** The parts of the file that use it. Code may use it for anything else. */
+  readonly usedBy: ReadonlySet<'routes' | 'upstreams' | 'methods' | 'activities' | 'workflows'>;
   /** A store may be written and still be absent here, as with `${REDIS_URL:-}`. */
   readonly mentionsStore: boolean;
   /** The custom codes that some rule of the file gives, in upper case. */

@@ -9,13 +9,13 @@ export interface QueuePlace<Item> {
 export class Queue<Item> {
   size = 0;
   first: QueuePlace<Item> | undefined;
-  #last: QueuePlace<Item> | undefined;
+  last: QueuePlace<Item> | undefined;
 
   push(item: Item): QueuePlace<Item> {
-    const place: QueuePlace<Item> = { item, previous: this.#last, next: undefined, queued: true };
-    if (this.#last) this.#last.next = place;
+    const place: QueuePlace<Item> = { item, previous: this.last, next: undefined, queued: true };
+    if (this.last) this.last.next = place;
     else this.first = place;
-    this.#last = place;
+    this.last = place;
     this.size++;
     return place;
   }
@@ -26,7 +26,7 @@ export class Queue<Item> {
     if (previous) previous.next = next;
     else this.first = next;
     if (next) next.previous = previous;
-    else this.#last = previous;
+    else this.last = previous;
     place.queued = false;
     place.previous = place.next = undefined;
     this.size--;

@@ -1,1 +1,0 @@
-export { ifOn } from './section.js';

@@ -1,1 +1,0 @@
-export { enabled } from './scalars.js';
