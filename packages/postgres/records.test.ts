@@ -6,6 +6,7 @@ import { eventually } from '../../test/support/redis-store.js';
 import { usePostgres } from '../../test/support/workflows.js';
 
 const postgres = usePostgres();
+// An idle store sends its first write by itself, so the tests of groups begin with a key named "first".
 const TABLE = 'opcode_resilience.idempotency';
 const AWKWARD = `€ é 😀 \0 \ud800 \\u0041 "{a,b}" '; NULL \n`;
 const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
@@ -35,7 +36,7 @@ test('many stores create the table at once, and one of them gets the key', async
 test.each(['UTF8', 'LATIN1', 'SQL_ASCII', 'EUC_JP'])('keeps any text in a database in %s', async (encoding) => {
   const { keys } = openPostgresStore(await postgres().createDatabase(`ENCODING '${encoding}'`), { prefix: AWKWARD });
   // One goes by itself, and several as a group.
-  for (const names of [[AWKWARD], ['NULL', '', `${AWKWARD}2`]]) {
+  for (const names of [[AWKWARD], ['first', 'NULL', '', `${AWKWARD}2`]]) {
     const all = (write) => Promise.all(names.map(write));
     expect(await all((key) => keys.claim(key, AWKWARD, '', HOUR))).toEqual(names.map(() => undefined));
     expect(await all((key) => keys.complete(key, AWKWARD, key, HOUR))).toEqual(names.map(() => true));
@@ -99,9 +100,13 @@ test('a value that can never be stored is a permanent error, and fails no write 
   await queryOnce(url, `ALTER TABLE ${TABLE} ALTER record TYPE varchar(10)`);
   const { keys, health, warnings } = openPostgresStore(url);
   const outcomes = await Promise.allSettled(
-    ['short', 'far too long'].map((text) => keys.complete(text, 'me', text, HOUR)),
+    ['first', 'short', 'far too long'].map((text) => keys.complete(text, 'me', text, HOUR)),
   );
-  expect(outcomes).toMatchObject([{ value: true }, { reason: { code: 'STORE_ERROR', category: 'permanent' } }]);
+  expect(outcomes).toMatchObject([
+    { value: true },
+    { value: true },
+    { reason: { code: 'STORE_ERROR', category: 'permanent' } },
+  ]);
   expect(warnings[0]).toContain('value too long');
   expect(health).toEqual([]);
 });
@@ -111,9 +116,10 @@ test('a locked row holds up the writes that went with it only once', async () =>
   const { keys, claim } = openPostgresStore(url, { timeoutMs: 1500 });
   await eventually(() => claim('locked'));
   const unlock = await lockRow(url, 'locked');
-  const both = () => ['locked', 'other'].map((key) => keys.complete(key, 'me', '', HOUR).catch(({ code }) => code));
-  expect(await Promise.all(both())).toEqual(['STORE_ERROR', 'STORE_ERROR']);
-  const [locked, other] = both();
+  const all = () =>
+    ['first', 'locked', 'other'].map((key) => keys.complete(key, 'me', '', HOUR).catch(({ code }) => code));
+  expect(await Promise.all(all())).toEqual([expect.anything(), 'STORE_ERROR', 'STORE_ERROR']);
+  const [, locked, other] = all();
   expect(await other).toBe(true);
   await unlock();
   await locked;

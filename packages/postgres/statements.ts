@@ -56,6 +56,10 @@ export class Statements {
     this.#health = health;
   }
 
+  get isIdle(): boolean {
+    return this.#running === 0;
+  }
+
   /** Rejects with STORE_ERROR. It calls `inDoubt` first if the statement may have taken effect, or still may. */
   run(sql: Sql, values: unknown[] = [], inDoubt?: () => void): Promise<QueryResult> {
     const { successes: successesAtStart } = this.#health;
@@ -117,8 +121,9 @@ export class Statements {
         statement.client = client;
         statement.wasSent = true;
         if (lacksTable) await this.#createTable(client, statement);
-        const { text, name } = statement.sql;
-        return await client.query({ text, name: this.#mayPrepare ? name : undefined, values: statement.values });
+        // pg copies each own property of a query's config, slowly, and some versions write to the object.
+        const query: Sql | string = this.#mayPrepare ? Object.create(statement.sql) : statement.sql.text;
+        return await client.query(query, statement.values);
       } catch (thrown) {
         const code = codeOf(thrown);
         isBroken = statement.client !== undefined && BAD_CONNECTION.test(code);

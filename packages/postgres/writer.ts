@@ -28,7 +28,7 @@ interface Waiting {
   reject(error: unknown): void;
 }
 
-/** Sends the writes of one turn of the event loop as one statement, so that a busy process needs few commits. */
+/** While the store is busy, sends the writes of one turn of the event loop as one statement, with one commit. */
 export class Writer {
   readonly #statements: Statements;
   readonly #prefix: string;
@@ -45,9 +45,7 @@ export class Writer {
   write(write: Write): Promise<boolean> {
     return new Promise((resolve, reject) => {
       const waiting = { write, resolve, reject };
-      if (write.record.length > LONGEST_GROUPED_RECORD || this.#group.has(write.key) || now() < this.#ungroupedUntil) {
-        return this.#sendOne(waiting);
-      }
+      if (this.#goesAlone(write)) return this.#sendOne(waiting);
       this.#group.set(write.key, waiting);
       if (this.#group.size === 1) setImmediate(() => this.flush());
       else if (this.#group.size === LARGEST_GROUP) this.flush();
@@ -62,6 +60,11 @@ export class Writer {
     this.#group.clear();
     if (group.length === 1) this.#sendOne(group[0] as Waiting);
     else this.#sendMany(group);
+  }
+
+  #goesAlone({ key, record }: Write): boolean {
+    if (this.#statements.isIdle && this.#group.size === 0) return true;
+    return record.length > LONGEST_GROUPED_RECORD || this.#group.has(key) || now() < this.#ungroupedUntil;
   }
 
   #sendOne({ write, resolve, reject }: Waiting): void {

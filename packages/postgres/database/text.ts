@@ -1,6 +1,7 @@
 // Postgres refuses NUL in any text, and whatever the database's encoding lacks. Every encoding has ASCII.
 
 const NOT_ASCII = /[\u0080-\uffff]/g;
+const PLAIN = /^[\w-]*$/;
 
 /** JSON that any database can hold. `JSON.parse` reads it back, lone surrogates and NUL included. */
 export function toAsciiJson(value: unknown): string {
@@ -9,7 +10,7 @@ export function toAsciiJson(value: unknown): string {
 
 /** Any text as ASCII, with JSON's escapes. A plain name stays as it is. */
 export function escapeText(text: string): string {
-  return toAsciiJson(text).slice(1, -1);
+  return PLAIN.test(text) ? text : toAsciiJson(text).slice(1, -1);
 }
 
 export function unescapeText(escaped: string): string {
