@@ -4,12 +4,15 @@ import { Health } from './health.js';
 import { PostgresIdempotencyStore } from './idempotency.js';
 import { Statements } from './statements.js';
 
+/** Under a sixth of the default lease, which is the time that a claim has to reach the database after an outage. */
+const DEFAULT_TIMEOUT_MS = 4000;
+
 /**
  * @example
  * postgresStore(pool, { timeoutMs: 2000, maxConnections: 4 });
  */
 export interface PostgresStoreOptions {
-  /** How long a statement may take, with any wait for a connection, before it fails. 5000 by default. */
+  /** How long a statement may take, with any wait for a connection, before it fails. 4000 by default. */
   timeoutMs?: number;
   /** How many connections the store may open. 10 by default. */
   maxConnections?: number;
@@ -25,7 +28,7 @@ function readOptions(options: PostgresStoreOptions): Required<PostgresStoreOptio
   if (typeof options !== 'object' || options === null) refuse('takes its options as an object');
   if ('prefix' in options) refuse('takes its prefix from store.prefix in the config');
   rejectUnknownOptions('postgresStore()', options, ['timeoutMs', 'maxConnections']);
-  const { timeoutMs = 5000, maxConnections = 10 } = options;
+  const { timeoutMs = DEFAULT_TIMEOUT_MS, maxConnections = 10 } = options;
   if (typeof timeoutMs !== 'number' || !(timeoutMs >= 10 && timeoutMs <= 60_000)) {
     refuse('needs a timeoutMs from 10 to 60000');
   }

@@ -18,7 +18,7 @@ export interface ResilienceOptions {
   /** A pino-style logger, or `false` for none. By default, rate-limited lines go to stderr. */
   logger?: Logger | false;
   /** `redisStore()`, `postgresStore()`, or a list of the two. Each takes the place of its address in the config. */
-  store?: StoreProvider;
+  store?: StoreProvider | readonly StoreProvider[];
 }
 
 export interface LoadOptions extends ResilienceOptions {
