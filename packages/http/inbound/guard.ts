@@ -9,6 +9,7 @@ import {
   type OpcodeError,
   type RepeatSafety,
 } from '../../core/index.js';
+import { errorAnswer } from './errors/error-answer.js';
 import { isGoodAnswer } from './fallback.js';
 import type { GuardView } from './guard-view.js';
 import { InboundCall } from './inbound-call.js';
@@ -327,8 +328,15 @@ export class Guard implements GuardView, CallReceiver<Answer | undefined> {
       this.#cleanResponse();
       removeBodyHeaders(inbound.response);
     }
-    (interrupted ? this.#owner : (this.#reporter ?? this.#stage)).finish(outcome, interrupted);
+    const stage = interrupted ? this.#owner : (this.#reporter ?? this.#stage);
+    stage.finish(started ? outcome : answerIfShed(outcome, inbound), interrupted);
   }
+}
+
+/** Error middleware would log each shed request, and an outer policy would retry it, when there is time for neither. */
+function answerIfShed(outcome: Outcome, { request }: InboundRequest): Outcome {
+  if (outcome.kind !== 'error' || outcome.error.code !== 'OVERLOADED') return outcome;
+  return { kind: 'answer', answer: errorAnswer(outcome.error, request, {}) };
 }
 
 function cancelCall(call: CallHandle): void {
