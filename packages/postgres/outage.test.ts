@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { queryOnce } from '../../test/support/postgres.js';
-import { HOUR, openPostgresStore } from '../../test/support/postgres-store.js';
+import { HOUR, openPostgresStore, poolFor } from '../../test/support/postgres-store.js';
 import { eventually, startRelay } from '../../test/support/redis-store.js';
 import { runNode } from '../../test/support/run.js';
 import { usePostgres } from '../../test/support/workflows.js';
@@ -68,6 +68,18 @@ test('leaves connections to a server that is read-only, so that it finds the new
   await expect(claim('key')).rejects.toMatchObject({ ...OUTAGE, message: expect.stringContaining('read-only') });
   await setReadOnly(false);
   expect(await claim('key')).toBe(undefined);
+});
+
+test('leaves no abandoned statements waiting on the server for a locked table', async () => {
+  const url = await postgres().createDatabase();
+  const { claim } = openPostgresStore(url, { timeoutMs: 500 });
+  await eventually(() => claim('ready'));
+  const locker = await poolFor({ connectionString: url }).connect();
+  onTestFinished(() => locker.release(true));
+  await locker.query('BEGIN; LOCK opcode_resilience.idempotency');
+  await expect(claim('key')).rejects.toMatchObject(OUTAGE);
+  const claims = `SELECT ${OURS} AND state = 'active' AND query LIKE '%INSERT%'`;
+  await eventually(async () => expect(await postgres().query(claims)).toEqual([]));
 });
 
 test('does not take a blocked event loop for an outage', async () => {

@@ -1,7 +1,7 @@
 import type { Pool, PoolClient, QueryResult } from 'pg';
 import { after, OpcodeError } from '../core/index.js';
 import { codeOf, isBadSetting, messageOf } from './database/errors.js';
-import { createPool, socketOf } from './database/pool.js';
+import { createPool, limitOnServer, socketOf } from './database/pool.js';
 import type { Source } from './database/source.js';
 import { createTables } from './database/tables.js';
 import type { Health } from './health.js';
@@ -44,6 +44,7 @@ export class Statements {
   readonly #source: Source;
   readonly #limits: Limits;
   readonly #health: Health;
+  readonly #limitedClients = new WeakSet<PoolClient>();
   #pool: Pool | undefined;
   #mayPrepare = true;
   #running = 0;
@@ -119,6 +120,10 @@ export class Statements {
       try {
         if (statement.isGivenUp) throw new Error('The statement is no longer wanted');
         statement.client = client;
+        if (!this.#limitedClients.has(client)) {
+          await limitOnServer(client, this.#limits.timeoutMs);
+          this.#limitedClients.add(client);
+        }
         statement.wasSent = true;
         if (lacksTable) await this.#createTable(client, statement);
         // pg copies each own property of a query's config, slowly, and some versions write to the object.

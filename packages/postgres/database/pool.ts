@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
-import type { Client, ClientConfig, Pool, PoolConfig } from 'pg';
+import type { Client, ClientConfig, Pool, PoolClient, PoolConfig } from 'pg';
 import { requireLazily } from '../../core/index.js';
 import type { ClientClass, Source } from './source.js';
 
@@ -25,6 +25,26 @@ export function createPool({ Client, settings }: Source, own: PoolConfig): Pool 
     Client: guarded(Client) as PoolConfig['Client'],
   });
   return pool.on('error', ignore);
+}
+
+/** The pool setting that runs `prepare` before a new connection is lent. A failure drops the connection. */
+export function beforeFirstUse(prepare: (client: PoolClient) => Promise<unknown>): PoolConfig {
+  const verify = (client: PoolClient, done: (error?: Error) => void): void => {
+    prepare(client).then(() => done(), done);
+  };
+  return { verify } as PoolConfig;
+}
+
+/**
+ * Makes the server end a statement soon after we give up on it. One that waits for a lock does not notice that its
+ * client has left, so a locked table would fill the server with our abandoned connections.
+ */
+export function limitOnServer(client: PoolClient, givenUpAfterMs: number): Promise<unknown> {
+  // Behind a pooler the process ids differ, and the setting would reach the session's other users.
+  return client.query("SELECT set_config('statement_timeout', $1, false) WHERE pg_backend_pid() = $2", [
+    Math.ceil(givenUpAfterMs * 1.25),
+    (client as { processID?: number }).processID,
+  ]);
 }
 
 /** The socket of a client. pg's native client has none. */

@@ -1,6 +1,6 @@
 import type { Pool, PoolClient, QueryResultRow } from 'pg';
 import { sleep } from '../../../core/index.js';
-import { createPool } from '../../../postgres/database/pool.js';
+import { beforeFirstUse, createPool, limitOnServer } from '../../../postgres/database/pool.js';
 import type { Source } from '../../../postgres/database/source.js';
 import { createTables } from '../../../postgres/database/tables.js';
 
@@ -44,6 +44,7 @@ export class Database {
       max: connections,
       connectionTimeoutMillis: source.connectLimitMs ?? CONNECT_LIMIT_MS,
       query_timeout: ANSWER_LIMIT_MS,
+      ...beforeFirstUse((client) => limitOnServer(client, ANSWER_LIMIT_MS)),
     });
   }
 

@@ -31,6 +31,12 @@ test.each([
   expect(rows).toEqual([{ idle_in_transaction_session_timeout: limit }]);
 });
 
+test('has the server end a statement that it would give up on', async () => {
+  const connections = open({ silenceMs: 40_000 });
+  connections.markLaunched();
+  expect((await connections.pool.query('SHOW statement_timeout')).rows).toEqual([{ statement_timeout: '50s' }]);
+});
+
 test('drops a connection whose statement gets no answer, but not during the launch', async () => {
   const connections = open({ silenceMs: 50 });
   await connections.pool.query('SELECT pg_sleep(0.2)');

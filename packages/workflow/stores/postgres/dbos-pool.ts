@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
-import type { Pool, PoolClient, PoolConfig } from 'pg';
-import { createPool, socketOf } from '../../../postgres/database/pool.js';
+import type { Pool, PoolClient } from 'pg';
+import { beforeFirstUse, createPool, limitOnServer, socketOf } from '../../../postgres/database/pool.js';
 import type { Source } from '../../../postgres/database/source.js';
 import { CONNECT_LIMIT_MS } from './database.js';
 
@@ -20,17 +20,18 @@ export class DbosPool {
   constructor(source: Source, { connections, idleTransactionMs, silenceMs }: DbosPoolLimits) {
     const { connectionString = '', options = '' } = source.settings;
     const isSetByUser = `${connectionString} ${options}`.includes('idle_in_transaction_session_timeout');
-    const limit = `SET idle_in_transaction_session_timeout = ${Math.ceil(idleTransactionMs)}`;
-    // The pool runs this before it lends a new connection. PgBouncer would refuse the setting at login.
-    const verify = (client: PoolClient, done: (error?: Error) => void): void => {
-      client.query(limit).then(() => done(), done);
-    };
     this.pool = createPool(source, {
       max: connections,
       connectionTimeoutMillis: source.connectLimitMs ?? CONNECT_LIMIT_MS,
       allowExitOnIdle: false,
-      ...(idleTransactionMs > 0 && !isSetByUser && { verify }),
-    } as PoolConfig);
+      // PgBouncer would refuse these settings at login.
+      ...beforeFirstUse(async (client) => {
+        if (idleTransactionMs > 0 && !isSetByUser) {
+          await client.query(`SET idle_in_transaction_session_timeout = ${Math.ceil(idleTransactionMs)}`);
+        }
+        if (this.#launched) await limitOnServer(client, silenceMs);
+      }),
+    });
     this.pool.on('connect', (client) => this.#dropWhenSilent(client, silenceMs));
   }
 
