@@ -1,7 +1,6 @@
-import type { Metrics, TargetReading } from '../core/index.js';
+import type { Metrics, StateMetric, TargetReading } from '../core/index.js';
 
-export type LabelName = 'policy' | 'target' | 'outcome' | 'code' | 'category' | 'state' | 'alert';
-export type Labels = Partial<Record<LabelName, string>>;
+export type Labels = Readonly<Partial<Record<string, string>>>;
 export type Sample = readonly [labels: Labels, value: number];
 
 interface Description {
@@ -9,17 +8,18 @@ interface Description {
   readonly name: string;
   readonly help: string;
   readonly unit: string;
-  readonly labels: readonly LabelName[];
+  readonly labels: readonly string[];
 }
 
 /** A figure that is read when a collector asks, and so costs a call nothing. */
 export interface Instrument extends Description {
-  /** A counter only grows, a count may also fall. */
-  readonly kind: 'counter' | 'count';
+  /** A counter only grows, a count may also fall, and a gauge need not be an amount that adds up. */
+  readonly kind: 'counter' | 'count' | 'gauge';
   samples(reading: Reading): Iterable<Sample>;
 }
 
 export interface Reading {
+  readonly state: ReturnType<Metrics['state']>;
   readonly targets: ReturnType<Metrics['readings']>;
   readonly alerts: ReturnType<Metrics['alerts']>;
 }
@@ -37,7 +37,7 @@ export const DURATION_BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.
 
 const ALERT_NAMES = ['error_rate_increase', 'retry_exhaustion_rate', 'p99_latency'] as const;
 
-export const INSTRUMENTS: readonly Instrument[] = [
+const CALL_INSTRUMENTS: readonly Instrument[] = [
   {
     name: 'calls',
     help: 'Calls that ended.',
@@ -54,7 +54,9 @@ export const INSTRUMENTS: readonly Instrument[] = [
     help: 'Calls that failed, whether or not a fallback then answered them.',
     kind: 'counter',
     unit: '{error}',
-    ...forEachSeries(['code', 'category'], ({ lifetime }) => [...(lifetime.errorsByKind ?? [])]),
+    ...forEachSeries(['code', 'category'], ({ lifetime }) =>
+      Array.from(lifetime.errorsByKind ?? [], ([{ code, category }, count]) => [{ code, category }, count]),
+    ),
   },
   {
     name: 'retries',
@@ -89,7 +91,7 @@ export const INSTRUMENTS: readonly Instrument[] = [
   },
   {
     name: 'rejections',
-    help: 'Calls refused by a breaker, a bulkhead, a rate limit or an idempotency check.',
+    help: 'Calls refused by a breaker, a bulkhead, a rate limit, load shedding or an idempotency check.',
     kind: 'counter',
     unit: '{call}',
     ...forEachSeries([], ({ series: { counters } }) => [[{}, counters.rejections]]),
@@ -123,12 +125,31 @@ export const INSTRUMENTS: readonly Instrument[] = [
   },
 ];
 
+/** The figures of calls, and every figure that a policy declares. */
+export function instrumentsOf(metrics: Metrics): Instrument[] {
+  const ofPolicies = Object.entries(metrics.stateMetrics).map(([name, metric]) => stateInstrument(name, metric));
+  return [...CALL_INSTRUMENTS, ...ofPolicies];
+}
+
 export function read(metrics: Metrics): Reading {
-  return { targets: metrics.readings(), alerts: metrics.alerts() };
+  return { state: metrics.state(), targets: metrics.readings(), alerts: metrics.alerts() };
+}
+
+function stateInstrument(name: string, metric: StateMetric): Instrument {
+  return {
+    ...metric,
+    name,
+    labels: ['policy', 'target', ...(metric.labels ?? [])],
+    *samples({ state }) {
+      for (const { name: readingName, value, labels, ...owner } of state) {
+        if (readingName === name) yield [{ ...owner, ...labels }, value];
+      }
+    },
+  };
 }
 
 function forEachSeries(
-  ownLabels: readonly LabelName[],
+  ownLabels: readonly string[],
   samplesOf: (reading: TargetReading) => Sample[],
 ): Pick<Instrument, 'labels' | 'samples'> {
   return {

@@ -24,6 +24,15 @@ function sdk() {
 
 const onTarget = (target) => ({ 'opcode_resilience.policy': 'shop', 'opcode_resilience.target': target });
 
+function sumsBy(label, { dataPoints }) {
+  const sums = {};
+  for (const { attributes, value } of dataPoints) {
+    const key = attributes[`opcode_resilience.${label}`];
+    sums[key] = (sums[key] ?? 0) + value;
+  }
+  return sums;
+}
+
 describe('metrics', () => {
   it('reach the global provider, with units and attributes by the conventions', async () => {
     const { meterProvider, collect } = sdk();
@@ -63,6 +72,42 @@ describe('metrics', () => {
     const all = await collect();
     expect(all['opcode_resilience.call.duration'].dataPoints[0].value.count).toBe(1);
     expect(all['opcode_resilience.calls'].dataPoints[0].value).toBe(1);
+  });
+
+  it.each([
+    ['a reload removes it', ({ resilience }) => resilience.reload({ policies: { shop: { timeout: '1s' } } })],
+    ['the instance closes', ({ resilience }) => resilience.close()],
+    ['the export stops', ({ stop }) => stop()],
+  ])('no longer show a breaker as open once %s', async (_how, remove) => {
+    const { meterProvider, collect } = sdk();
+    const { resilience, mixedTraffic } = shopInstance();
+    const stop = openTelemetry(resilience, { meterProvider });
+    const breakers = async () => sumsBy('state', (await collect())['opcode_resilience.circuit_breakers']);
+    await mixedTraffic();
+    expect(await breakers()).toEqual({ closed: 1, open: 1, 'half-open': 0 });
+    await remove({ resilience, stop });
+    for (let round = 0; round < 2; round++) expect(await breakers()).toEqual({ closed: 0, open: 0, 'half-open': 0 });
+  });
+
+  it("add up, however many targets there are, and stay within the SDK's limit", async () => {
+    const { meterProvider, collect } = sdk();
+    const { resilience } = shopInstance({ policies: { a: {}, b: {} }, alerts: false });
+    openTelemetry(resilience, { meterProvider });
+    async function callEachTarget(work) {
+      for (const name of ['a', 'b']) {
+        const policy = resilience.policy(name);
+        for (let key = 0; key < 400; key++) await policy.execute(work, { key: `t${key}` }).catch(() => {});
+      }
+      await collect();
+      return (await collect())['opcode_resilience.calls'];
+    }
+    const successes = await callEachTarget(() => 1);
+    expect(sumsBy('outcome', successes)).toEqual({ success: 800, error: 0, cancelled: 0 });
+    expect(sumsBy('policy', successes)).toEqual({ a: 400, b: 400 });
+
+    const both = await callEachTarget(() => Promise.reject(new Error('down')));
+    expect(sumsBy('outcome', both)).toEqual({ success: 800, error: 800, cancelled: 0 });
+    expect(Object.keys(sumsBy('policy', both))).toEqual(['a', 'b', '(other)']);
   });
 });
 

@@ -1,8 +1,15 @@
 import type * as Api from '@opentelemetry/api';
 import { type Metrics, type Resilience, rejectUnknownOptions, requireOptional, runtimeOf } from '../core/index.js';
 import { attributesOf } from './attributes.js';
-import { CALL_DURATION, DURATION_BUCKETS, INSTRUMENTS, NAMESPACE, read } from './instruments.js';
+import { CALL_DURATION, DURATION_BUCKETS, instrumentsOf, NAMESPACE, read } from './instruments.js';
+import { SeriesTable } from './series-table.js';
 import { addSpanEvents } from './span-events.js';
+
+const FACTORIES = {
+  counter: 'createObservableCounter',
+  count: 'createObservableUpDownCounter',
+  gauge: 'createObservableGauge',
+} as const;
 
 /**
  * @example
@@ -33,21 +40,27 @@ export function openTelemetry(resilience: Resilience, options: OpenTelemetryOpti
 }
 
 function observeInstruments(meter: Api.Meter, metrics: Metrics): () => void {
-  const pairs = INSTRUMENTS.map((instrument) => {
-    const create = instrument.kind === 'counter' ? 'createObservableCounter' : 'createObservableUpDownCounter';
-    const { name, help, unit } = instrument;
-    return { instrument, observable: meter[create](`${NAMESPACE}.${name}`, { description: help, unit }) };
+  const all = instrumentsOf(metrics).map((instrument) => {
+    const { name, help, unit, kind } = instrument;
+    const observable = meter[FACTORIES[kind]](`${NAMESPACE}.${name}`, { description: help, unit });
+    return { instrument, observable, series: new SeriesTable(instrument) };
   });
+  const observables = all.map(({ observable }) => observable);
+  let stopped = false;
   const collect = (result: Api.BatchObservableResult): void => {
-    const reading = read(metrics);
-    for (const { instrument, observable } of pairs) {
-      for (const [labels, value] of instrument.samples(reading))
+    const reading = stopped ? undefined : read(metrics);
+    for (const { instrument, observable, series } of all) {
+      for (const [labels, value] of series.next(reading ? instrument.samples(reading) : []))
         result.observe(observable, value, attributesOf(labels));
     }
+    // Not at once, since the SDK is going through its list of callbacks.
+    if (stopped) queueMicrotask(() => meter.removeBatchObservableCallback(collect, observables));
   };
-  const observables = pairs.map(({ observable }) => observable);
   meter.addBatchObservableCallback(collect, observables);
-  return () => meter.removeBatchObservableCallback(collect, observables);
+  // The callback stays for one more collection, which sets the gauges to 0.
+  return () => {
+    stopped = true;
+  };
 }
 
 function recordDurations(meter: Api.Meter, metrics: Metrics): () => void {

@@ -1,6 +1,6 @@
 import type * as PromClient from 'prom-client';
 import { type Metrics, OpcodeError, type Resilience, requireOptional, runtimeOf } from '../core/index.js';
-import { CALL_DURATION, DURATION_BUCKETS, INSTRUMENTS, NAMESPACE, type Reading, read } from './instruments.js';
+import { CALL_DURATION, DURATION_BUCKETS, instrumentsOf, NAMESPACE, type Reading, read } from './instruments.js';
 
 /** A prom-client `Registry`. It is described here so that the types work without prom-client installed. */
 export interface PrometheusRegistry {
@@ -21,13 +21,13 @@ export function prometheus(resilience: Resilience, registry?: PrometheusRegistry
   const client = requireOptional<typeof PromClient>('prom-client', 'prometheus()');
   const { metrics } = runtimeOf(resilience);
   const target = (registry ?? client.register) as PromClient.Registry;
-  const durationName = nameOf(CALL_DURATION.name, '_seconds');
+  const durationName = nameOf(CALL_DURATION, '');
   checkRegistry(target, durationName);
 
   const readOnce = sharedByOneScrape(metrics);
-  const names = INSTRUMENTS.map((instrument) => {
+  const names = instrumentsOf(metrics).map((instrument) => {
     const isCounter = instrument.kind === 'counter';
-    const name = nameOf(instrument.name, isCounter ? '_total' : '');
+    const name = nameOf(instrument, isCounter ? '_total' : '');
     new (isCounter ? client.Counter : client.Gauge)({
       name,
       help: instrument.help,
@@ -60,8 +60,8 @@ export function prometheus(resilience: Resilience, registry?: PrometheusRegistry
   };
 }
 
-function nameOf(name: string, suffix: string): string {
-  return `${NAMESPACE}_${name.replaceAll('.', '_')}${suffix}`;
+function nameOf({ name, unit }: { name: string; unit: string }, suffix: string): string {
+  return `${NAMESPACE}_${name.replaceAll('.', '_')}${unit === 's' ? '_seconds' : ''}${suffix}`;
 }
 
 function checkRegistry(registry: PromClient.Registry, durationName: string): void {

@@ -24,6 +24,7 @@ const SPAN_EVENTS: { [Name in EventName]?: Details<Name> } = {
   circuit_breaker_closed: nothingMore,
   bulkhead_rejected: ({ reason }) => ({ reason }),
   rate_limited: nothingMore,
+  request_shed: ({ priority, reason, waitedMs }) => ({ priority, reason, 'queue.wait': waitedMs / 1000 }),
   idempotency_replayed: nothingMore,
   idempotency_rejected: nothingMore,
   chaos: ({ fault }) => ({ 'chaos.fault': fault }),

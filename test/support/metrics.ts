@@ -12,15 +12,20 @@ export const DEFAULT_ALERTS = {
   p99LatencyMs: 60_000,
 };
 
+const STATE_METRICS = {
+  waiting: { help: 'Calls that wait.', unit: '{call}', kind: 'gauge' },
+  delay: { help: 'How long they wait.', unit: 's', kind: 'gauge' },
+} as const;
+
 /** A `Metrics` on its own, with shorthands for what a pipeline would report to it. */
-export function metricsUnderTest(alerts?, breakers = []) {
+export function metricsUnderTest(alerts?, breakers = [], state = []) {
   const lines = [];
   const announced = [];
   const log = (level) => (fields, message) => lines.push({ level, fields, message });
   const events = new EventBus({ info: log('info'), warn: log('warn'), error: log('error') });
   events.on('alert', ({ name }) => announced.push(`+${name}`));
   events.on('alert_resolved', ({ name }) => announced.push(`-${name}`));
-  const metrics = new Metrics({ events, breakers: () => breakers });
+  const metrics = new Metrics({ events, breakers: () => breakers, stateMetrics: STATE_METRICS, state: () => state });
   metrics.configure(alerts);
 
   function report(times, { policy = 'p', target = 't', ms = 1, attempts = 1, code = undefined, facts = {} } = {}) {

@@ -9,6 +9,7 @@ import { Metrics } from '../metrics/index.js';
 import type { CallContext, Pipeline, PipelineRef } from '../pipeline/contract.js';
 import { Breakers } from '../policies/circuit-breaker/breakers.js';
 import type { BreakerControl } from '../policies/circuit-breaker/status.js';
+import { gather } from '../policies/combined.js';
 import type { Runtime } from '../runtime.js';
 import { type Declaration, SharedState } from '../state/shared-state.js';
 import { composePipeline } from './compose.js';
@@ -40,7 +41,12 @@ export class InstanceRuntime implements Runtime {
     this.#handlers = handlers;
     this.events = events;
     this.#state = new SharedState({ events, store: connectStore(loaded.config.store, store, events) });
-    this.metrics = new Metrics({ events, breakers: () => this.breakers() });
+    this.metrics = new Metrics({
+      events,
+      breakers: () => this.breakers(),
+      stateMetrics: gather((module) => module.metrics),
+      state: () => this.#state.readings(),
+    });
     this.#applyConfig();
   }
 

@@ -70,6 +70,21 @@ describe('a snapshot', () => {
     expect(total.lastMinute.latencyMs).toEqual({ p50: 2, p95: 2, p99: 2, max: 2 });
   });
 
+  it('gives the state of policies under bounded labels, adding amounts and taking the longest time', () => {
+    const ofTargets = Array.from({ length: 503 }, (_, index) => [
+      { name: 'waiting', policy: 'p', target: `t${index}`, value: 2 },
+      { name: 'delay', policy: 'p', target: `t${index}`, value: index },
+    ]).flat();
+    const ofProcess = ['low', 'high'].map((priority) => ({ name: 'waiting', labels: { priority }, value: 1 }));
+    const { state } = metricsUnderTest(undefined, [], [...ofTargets, ...ofProcess]).metrics.snapshot();
+    expect(state).toStrictEqual([
+      ...ofTargets.slice(0, 1000),
+      { name: 'waiting', policy: 'p', target: '(other)', value: 6 },
+      { name: 'delay', policy: 'p', target: '(other)', value: 502 },
+      ...ofProcess,
+    ]);
+  });
+
   it('counts breakers by state', () => {
     const states = ['open', 'closed', 'half-open', 'open'];
     const { metrics } = metricsUnderTest(

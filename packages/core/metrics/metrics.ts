@@ -7,8 +7,9 @@ import { ErrorKinds, MAX_POLICIES, MAX_SERIES, OVERFLOW_LABEL, shortLabel } from
 import { PolicyAlerts } from './policy-alerts.js';
 import { PolicySeries } from './policy-series.js';
 import { RollingWindow } from './rolling-window.js';
-import type { CallObserver, Series, SharedRecords } from './series.js';
+import type { CallObserver, Series, SeriesLabels, SharedRecords } from './series.js';
 import type { LatencyMetrics, MetricsSnapshot, PolicyMetrics } from './snapshot.js';
+import { combineValues, type StateMetric, type StateReading } from './state-reading.js';
 import { latencyOf, Summary } from './summary.js';
 import { TargetReading } from './target-reading.js';
 
@@ -18,6 +19,8 @@ const HISTORY_STEPS = 151;
 export interface MetricsSources {
   readonly events: EventBus;
   readonly breakers: () => readonly BreakerStatus[];
+  readonly stateMetrics: Readonly<Record<string, StateMetric>>;
+  readonly state: () => Iterable<StateReading>;
 }
 
 export interface HistoryPoint {
@@ -45,6 +48,11 @@ export class Metrics {
     this.#sources = sources;
   }
 
+  /** Describes, by name, every figure that `state()` can give. */
+  get stateMetrics(): Readonly<Record<string, StateMetric>> {
+    return this.#sources.stateMetrics;
+  }
+
   forPolicy(name: string): PolicySeries {
     const label = shortLabel(name);
     return this.#policies.get(label) ?? this.#policy(this.#policies.size < MAX_POLICIES ? label : OVERFLOW_LABEL);
@@ -56,6 +64,7 @@ export class Metrics {
   }
 
   snapshot(): MetricsSnapshot {
+    const state = this.state();
     const [total, ofPolicy, ofTarget] = [new Summary(), new Summary(), new Summary()];
     const policies: [string, PolicyMetrics][] = [];
     for (const [name, readings] of this.readings()) {
@@ -66,10 +75,10 @@ export class Metrics {
       total.add(ofPolicy);
       policies.push([name, { ...ofPolicy.take(), targets: Object.fromEntries(targets) }]);
     }
-    return { total: total.take(), policies: Object.fromEntries(policies), alerts: this.alerts() };
+    return { total: total.take(), policies: Object.fromEntries(policies), alerts: this.alerts(), state };
   }
 
-  /** By policy, then by target. A policy that has had no call and has no breaker is left out. */
+  /** By policy, then by target. A policy that has had no call and has no state is left out. */
   readings(): Map<string, Map<string, TargetReading>> {
     const at = now();
     const byPolicy = new Map<string, Map<string, TargetReading>>();
@@ -85,6 +94,19 @@ export class Metrics {
       readingOf(this.forPolicy(policy).series(target)).breakers[state]++;
     }
     return byPolicy;
+  }
+
+  /** The policies' own figures, under the bounded labels of the calls, and one for each set of labels. */
+  state(): StateReading[] {
+    const byLabels = new Map<string, StateReading>();
+    for (const { value, ...own } of this.#sources.state()) {
+      const labels = { ...own, ...this.#boundedLabels(own) };
+      const key = JSON.stringify([labels.name, labels.policy, labels.target, labels.labels]);
+      const other = byLabels.get(key);
+      const metric = this.stateMetrics[labels.name] as StateMetric;
+      byLabels.set(key, { ...labels, value: other ? combineValues(metric, other.value, value) : value });
+    }
+    return [...byLabels.values()];
   }
 
   alerts(): AlertEvent[] {
@@ -123,6 +145,12 @@ export class Metrics {
       policy.alerts?.close();
       policy.alerts = undefined;
     }
+  }
+
+  #boundedLabels({ policy, target }: Partial<SeriesLabels>): Partial<SeriesLabels> {
+    if (policy === undefined) return {};
+    const owner = this.forPolicy(policy);
+    return target === undefined ? { policy: owner.name } : { policy: owner.name, target: owner.series(target).target };
   }
 
   #policy(label: string): PolicySeries {

@@ -1,5 +1,6 @@
 import type { ErrorCategory } from '../errors/codes.js';
 import type { AlertEvent } from './alert-events.js';
+import type { StateReading } from './state-reading.js';
 
 /** In milliseconds, with every attempt and wait; all 0 without calls. Percentiles are within 6.25%. */
 export interface LatencyMetrics {
@@ -34,7 +35,7 @@ export interface CallMetrics extends PeriodMetrics {
   /** Among the calls that succeeded after a retry; `null` before any has. */
   readonly meanRetriesUntilSuccess: number | null;
   readonly fallbacks: number;
-  /** Calls refused by a breaker, a bulkhead, a rate limit or an idempotency check. */
+  /** Calls refused by a breaker, a bulkhead, a rate limit, load shedding or an idempotency check. */
   readonly rejections: number;
   /** How many breakers are in each state now. */
   readonly breakers: { readonly closed: number; readonly open: number; readonly halfOpen: number };
@@ -56,4 +57,6 @@ export interface MetricsSnapshot {
   readonly policies: Readonly<Record<string, PolicyMetrics>>;
   /** Those that are firing. */
   readonly alerts: readonly AlertEvent[];
+  /** What policies know now, such as the limit that a bulkhead has found. */
+  readonly state: readonly StateReading[];
 }
