@@ -15,7 +15,6 @@ export interface Router {
   match?(path: string, method: string): { readonly pathAndMethod?: readonly Layer[] };
 }
 
-const BODY_FIELDS = ['_body', '_explicitStatus', '_explicitNullBody'];
 const bodyStateKnown = new WeakMap<object, boolean>();
 
 /** Whether `ctx.body` is kept where `bodyStateOf` expects it. */
@@ -39,14 +38,22 @@ function readsBodyField(response: object): boolean {
 
 /** Where Koa keeps a response until it writes it. Its setters cannot undo themselves, so these are used directly. */
 export function bodyStateOf(context: Context): ResponseState {
-  return [...BODY_FIELDS.map((name) => [context.response, name] as const), [context, 'respond']];
+  const { response } = context;
+  return [
+    [response, '_body'],
+    [response, '_explicitStatus'],
+    [response, '_explicitNullBody'],
+    [context, 'respond'],
+  ];
 }
 
-/** Returns a function that brings the body back to what it is now. */
+/** Returns a function that brings the body back to what it is now. It runs for each request, so it reads by name. */
 export function saveBody(context: Context): () => void {
-  const saved = bodyStateOf(context).map(([owner, name]) => [owner, name, Reflect.get(owner, name)] as const);
+  const { response, respond } = context;
+  const { _body, _explicitStatus, _explicitNullBody } = response as unknown as Record<string, unknown>;
   return () => {
-    for (const [owner, name, value] of saved) Reflect.set(owner, name, value);
+    Object.assign(response, { _body, _explicitStatus, _explicitNullBody });
+    context.respond = respond;
   };
 }
 

@@ -18,13 +18,14 @@ import { recordBody, setAnswer, writeLateBody } from './response.js';
 /** Protects `next`, or a handler that it can run again. `done` is what the middleware returns to Koa. */
 export class KoaStage implements Stage {
   readonly done: Promise<void>;
+  /** Until the handler calls `next`, which Koa allows only once. */
+  repeatable: boolean;
   readonly #context: Context;
   readonly #next: Next;
   readonly #handler: Middleware | undefined;
   #resolve!: () => void;
   #reject!: (thrown: unknown) => void;
   #settled = false;
-  #nextCalled = false;
   #running: Promise<unknown> | undefined;
   #joinedAttempt: AttemptContext | undefined;
   #restoreBody: (() => void) | undefined;
@@ -33,14 +34,11 @@ export class KoaStage implements Stage {
     this.#context = context;
     this.#next = next;
     this.#handler = handler;
+    this.repeatable = handler !== undefined && knowsBodyState(context);
     this.done = new Promise((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-  }
-
-  get repeatable(): boolean {
-    return this.#handler !== undefined && !this.#nextCalled && knowsBodyState(this.#context);
   }
 
   run(guard: Guard, attempt: AttemptHandle): void {
@@ -90,7 +88,7 @@ export class KoaStage implements Stage {
   async #callHandler(handler: Middleware, guard: Guard, attempt: AttemptHandle): Promise<unknown> {
     return handler(this.#context, async () => {
       if (guard.inbound.abandoned || !guard.isLatest(attempt)) return;
-      this.#nextCalled = true;
+      this.repeatable = false;
       await this.#next();
     });
   }

@@ -48,6 +48,8 @@ export class InboundRequest {
   #cutAt = Infinity;
   /** How many promises of handlers have yet to settle. */
   #pendingHandlers = 0;
+  /** Spares a look at the response, which is slow in Express, where each one has a shape of its own. */
+  #headWritten = false;
   #diversion: Diversion | undefined;
   #fence: AttemptFence | undefined;
   #grace: Timer | undefined;
@@ -193,6 +195,7 @@ export class InboundRequest {
 
   #writeHead(original: Method, ...args: unknown[]): unknown {
     const result = original.apply(this.response, args);
+    this.#headWritten = true;
     this.#begun(Number(args[0]), false);
     return result;
   }
@@ -220,7 +223,7 @@ export class InboundRequest {
     if (this.diverted) {
       // The client left while its timeout was being answered.
       if (!this.response.writableEnded) for (const guard of this.guards) if (!this.isCutOff(guard)) guard.cancel();
-    } else if (this.responseBegun && this.key?.recorder.done !== false) {
+    } else if ((this.#headWritten || this.responseBegun) && this.key?.recorder.done !== false) {
       this.#state = 'closed';
       this.releasePermits();
     } else this.#clientLeft();
