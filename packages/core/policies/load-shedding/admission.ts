@@ -13,10 +13,12 @@ const SLICE_MS = 10;
 const LONGEST_SLICE_MS = 50;
 /** A loop that is idle for this share of the time has nothing waiting in the kernel. */
 const RESTED_SHARE = 0.1;
-/** Connections are accepted for this long before some handlers get to start. */
-const INTAKE_MS = 50;
-/** Connections that keep coming for this long are no burst. */
-const LONGEST_BURST_MS = 1000;
+/** Where connections never stop coming, some handlers get to start after this long. */
+const LONGEST_INTAKE_MS = 1000;
+/** While connections wait, requests start at this share of the usual pace, so that the loop's turns become short. */
+const INTAKE_PACE = 0.7;
+/** A shorter turn has done no other work worth the name. */
+const QUIET_TURN_MS = 1;
 
 /**
  * Decides when each request of the process starts. Under overload, the real queue is in the kernel, where nobody can
@@ -31,7 +33,6 @@ export class Admission {
   #restedAt = 0;
   #idleWhenRested = 0;
   #accepted = 0;
-  #batchSize = 1;
 
   constructor(loop: EventLoop) {
     this.#loop = loop;
@@ -52,6 +53,7 @@ export class Admission {
       this.#idleWhenRested = idleMs;
     }
     if (now - this.#restedAt >= SLICE_MS || this.#pacer.delayMs(now) > 0) return false;
+    this.#pacer.observe(now, idleMs, 0);
     this.#pacer.started(now);
     return true;
   }
@@ -81,37 +83,37 @@ export class Admission {
     const loop = this.#loop;
     this.#serving = true;
     this.#detector.reset(since);
-    let observedAt = since;
     while (this.#queue.size > 0) {
-      const yieldedAt = loop.now();
-      const tookAllIn = await this.#acceptConnections();
+      const turnMs = await this.#takeRequestsIn();
       const now = loop.now();
-      if (tookAllIn || now - observedAt > LONGEST_BURST_MS) {
-        observedAt = now;
-        this.#detector.observe(now, this.#queue.size);
-        this.#pacer.observe(now, this.#queue.size);
-      }
+      this.#detector.observe(now, this.#queue.size);
+      this.#pacer.observe(now, loop.idleMs(), this.#queue.size);
       this.#shedOverdue(now);
-      const delayMs = this.#pacer.delayMs(now);
-      if (delayMs > 0) await loop.wait(Math.min(Math.ceil(delayMs), SLICE_MS));
-      // Where other work makes the turns long, the queue's share of the loop must not dwindle.
-      else await this.#startBatch(Math.min(Math.max(now - yieldedAt, SLICE_MS), LONGEST_SLICE_MS));
+      this.#startBatch(turnMs, Number.POSITIVE_INFINITY);
+      const delayMs = this.#pacer.delayMs(loop.now());
+      // On a busy loop, a timer would miss turns in which requests are due to start.
+      if (delayMs > 0 && turnMs < QUIET_TURN_MS) await loop.wait(Math.min(Math.ceil(delayMs), SLICE_MS));
     }
     this.#serving = false;
     this.#restedAt = loop.now() - SLICE_MS;
     this.#idleWhenRested = loop.idleMs();
   }
 
-  /** libuv accepts one connection in each turn, so this gives it turns until none comes. False if time ran out first. */
-  async #acceptConnections(): Promise<boolean> {
+  /** libuv accepts one connection in each turn, so this gives it turns until none comes. Returns how long the last took. */
+  async #takeRequestsIn(): Promise<number> {
     const loop = this.#loop;
-    const until = loop.now() + INTAKE_MS;
-    do {
+    const until = loop.now() + LONGEST_INTAKE_MS;
+    for (;;) {
+      const yieldedAt = loop.now();
       await loop.nextTurn();
-      if (loop.acceptedConnections() === this.#accepted) return true;
+      const now = loop.now();
+      const turnMs = now - yieldedAt;
+      const acceptedBefore = this.#accepted;
       this.#accepted = loop.acceptedConnections();
-    } while (loop.now() < until);
-    return false;
+      if (this.#accepted === acceptedBefore || now >= until) return turnMs;
+      // If nothing started while earlier requests finish, the loop would be idle for as long as the next await I/O.
+      this.#startBatch(turnMs, this.#pacer.requestsIn(turnMs * INTAKE_PACE, now));
+    }
   }
 
   #shedOverdue(now: number): void {
@@ -123,25 +125,19 @@ export class Admission {
     }
   }
 
-  /** Each request starts in an immediate of its own, so that what its handler does in promise callbacks is timed too. */
-  async #startBatch(sliceMs: number): Promise<void> {
+  #startBatch(turnMs: number, most: number): void {
     const loop = this.#loop;
-    const immediates = Array.from({ length: Math.min(this.#queue.size, this.#batchSize) }, () => loop.nextTurn());
-    let until: number | undefined;
-    let started = 0;
-    for (const immediate of immediates) {
-      await immediate;
+    // Where other work makes the turns long, the queue's share of the loop must not dwindle.
+    const until = loop.now() + Math.min(Math.max(turnMs, SLICE_MS), LONGEST_SLICE_MS);
+    for (let started = 0; started < most; started++) {
       const now = loop.now();
-      until ??= now + sliceMs;
-      if (now >= until || this.#pacer.delayMs(now) > 0) break;
+      if (now >= until || this.#pacer.delayMs(now) > 0) return;
       // Under overload some must be shed, and the newest are those whose clients are surest to be waiting still.
       const waiter = this.#queue.takeNext(this.#detector.isOverloaded(now) ? 'newest' : 'oldest');
-      if (!waiter) break;
-      started++;
+      if (!waiter) return;
       this.#pacer.started(now);
       this.#detector.started();
       waiter.start();
     }
-    this.#batchSize = 2 * started + 1;
   }
 }

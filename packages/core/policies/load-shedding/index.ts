@@ -18,6 +18,8 @@ export interface LoadSheddingEvents {
   load_shedding_stopped: { readonly shed: number; readonly durationMs: number };
 }
 
+const BY_PRIORITY = { unit: '{request}', kind: 'counter', labels: ['priority'] } as const;
+
 export const loadShedding: PolicyModule<
   typeof keys,
   { readonly loadShedding?: LoadSheddingSettings },
@@ -30,6 +32,13 @@ export const loadShedding: PolicyModule<
     request_shed: null,
     load_shedding_started: ['warn', (e) => `Overloaded: shedding requests with 503, and ${e.queued} are waiting`],
     load_shedding_stopped: ['info', (e) => `No longer overloaded; requests shed: ${e.shed}`],
+  },
+
+  metrics: {
+    'load_shedding.queued': { help: 'Requests that wait for their turn.', unit: '{request}', kind: 'gauge' },
+    'load_shedding.active': { help: '1 if a request was shed in the last 5 s.', unit: '{state}', kind: 'gauge' },
+    'load_shedding.admitted': { help: 'Requests that load shedding let in.', ...BY_PRIORITY },
+    'load_shedding.shed': { help: 'Requests that were shed.', ...BY_PRIORITY },
   },
 
   create: ({ loadShedding: settings }, host) => settings && { callGate: new SheddingGate(settings, host) },

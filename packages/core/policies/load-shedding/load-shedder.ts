@@ -1,24 +1,11 @@
 import type { EventBus } from '../../events/event-bus.js';
+import type { StateReading } from '../../metrics/state-reading.js';
 import { processWide } from '../../state/process-wide.js';
 import type { Services, Shared } from '../../state/shared-state.js';
 import { afterInBackground, now, type Timer } from '../../time/clock.js';
 import { watchEventLoop } from '../../time/event-loop.js';
 import { Admission } from './admission.js';
 import type { Priority } from './priority.js';
-
-export interface PriorityCounts {
-  readonly admitted: number;
-  readonly shed: number;
-}
-
-export interface LoadSheddingStatus {
-  /** How many requests wait now, in the whole process. */
-  readonly queued: number;
-  /** Whether this instance has shed a request in the last few seconds. */
-  readonly shedding: boolean;
-  /** Since this instance was made. */
-  readonly priorities: Readonly<Record<Priority, PriorityCounts>>;
-}
 
 /** Shedding is said to have stopped after this long without any, so that a load near capacity cannot flood the log. */
 const CALM_MS = 5000;
@@ -31,15 +18,12 @@ interface Spell {
   timer: Timer;
 }
 
-/** What every instance and every copy of this package shares. The number in its name changes with its shape. */
-interface ProcessState {
-  readonly admission: Admission;
-  /** The requests that have come to the queue, under whichever policy. */
-  readonly seen: WeakSet<object>;
-}
-
 /** One instance's side of load shedding: it counts requests, and says when shedding starts and stops. */
 export class LoadShedder implements Shared {
+  // Every instance and every copy of this package shares these two. The number in a name changes with the shape.
+  readonly admission = processWide('admission.1', () => new Admission(watchEventLoop()));
+  /** The requests that have come to the queue, under whichever policy. */
+  readonly seen = processWide('admission-seen.1', () => new WeakSet<object>());
   readonly #events: EventBus;
   readonly #counts = {
     low: { admitted: 0, shed: 0 },
@@ -47,28 +31,19 @@ export class LoadShedder implements Shared {
     high: { admitted: 0, shed: 0 },
     critical: { admitted: 0, shed: 0 },
   };
-  #process: ProcessState | undefined;
   #spell: Spell | undefined;
 
   constructor({ events }: Services) {
     this.#events = events;
   }
 
-  /** Made on first use, so that asking for the status of an instance that sheds nothing watches nothing. */
-  get process(): ProcessState {
-    this.#process ??= processWide('load-shedding.1', () => ({
-      admission: new Admission(watchEventLoop()),
-      seen: new WeakSet<object>(),
-    }));
-    return this.#process;
-  }
-
-  status(): LoadSheddingStatus {
-    return {
-      queued: this.#process?.admission.queued ?? 0,
-      shedding: this.#spell !== undefined,
-      priorities: structuredClone(this.#counts),
-    };
+  *readings(): Iterable<StateReading> {
+    yield { name: 'load_shedding.queued', value: this.admission.queued };
+    yield { name: 'load_shedding.active', value: this.#spell ? 1 : 0 };
+    for (const [priority, { admitted, shed }] of Object.entries(this.#counts)) {
+      yield { name: 'load_shedding.admitted', labels: { priority }, value: admitted };
+      yield { name: 'load_shedding.shed', labels: { priority }, value: shed };
+    }
   }
 
   admitted(priority: Priority): void {
@@ -84,7 +59,7 @@ export class LoadShedder implements Shared {
       return;
     }
     this.#spell = { startedAt: time, lastShedAt: time, shed: 1, timer: this.#endSpellIn(CALM_MS) };
-    this.#events.emit('load_shedding_started', { queued: this.process.admission.queued });
+    this.#events.emit('load_shedding_started', { queued: this.admission.queued });
   }
 
   close(): void {

@@ -33,7 +33,7 @@ export class QueuedCall implements Waiter, CallHooks, Alarm {
   enqueue(): void {
     this.#call.attach(this);
     if (Number.isFinite(this.dueAt)) this.#call.timeline.add(this, this.dueAt);
-    this.#shedder.process.admission.enqueue(this);
+    this.#shedder.admission.enqueue(this);
   }
 
   start(): void {
@@ -68,7 +68,7 @@ export class QueuedCall implements Waiter, CallHooks, Alarm {
   }
 
   settled(): void {
-    const { admission } = this.#shedder.process;
+    const { admission } = this.#shedder;
     if (this.#started) return admission.finished();
     this.#call.timeline.remove(this);
     admission.leave(this);

@@ -14,7 +14,7 @@ export class SheddingGate implements Gate<Call> {
   readonly #settings: LoadSheddingSettings;
   readonly #shedder: LoadShedder;
   readonly #priority: Priority | BoundHandler;
-  readonly #reportFinish: CallHooks = { settled: () => this.#shedder.process.admission.finished() };
+  readonly #reportFinish: CallHooks = { settled: () => this.#shedder.admission.finished() };
   #warned = false;
 
   constructor(settings: LoadSheddingSettings, host: Host) {
@@ -26,7 +26,7 @@ export class SheddingGate implements Gate<Call> {
   enter(call: Call): boolean {
     // Any other call is part of work that has begun, which shedding it would waste.
     if (!call.profile.servesClient) return true;
-    const { admission, seen } = this.#shedder.process;
+    const { admission, seen } = this.#shedder;
     // The first policy that a request meets decides for all of them.
     const request = (call.options.request ?? call) as object;
     if (seen.has(request)) return true;
