@@ -15,7 +15,7 @@ const LONGEST_SLICE_MS = 50;
 const RESTED_SHARE = 0.1;
 /** Where connections never stop coming, some handlers get to start after this long. */
 const LONGEST_INTAKE_MS = 1000;
-/** While connections wait, requests start at this share of the usual pace, so that the loop's turns become short. */
+/** While connections wait, requests start at this share of the usual pace and ever slower, so that turns become short. */
 const INTAKE_PACE = 0.7;
 /** A shorter turn has done no other work worth the name. */
 const QUIET_TURN_MS = 1;
@@ -73,20 +73,20 @@ export class Admission {
     this.#queue.remove(waiter);
   }
 
-  /** A request that was started has its outcome. */
-  finished(): void {
-    this.#pacer.finished();
+  /** A request that was started has its outcome. One that had to wait says when it started. */
+  finished(startedAt = Number.NEGATIVE_INFINITY): void {
+    this.#pacer.finished(startedAt);
   }
 
   /** Runs until the queue is empty, so an idle process has no timer. */
   async #serve(since: number): Promise<void> {
     const loop = this.#loop;
     this.#serving = true;
-    this.#detector.reset(since);
+    this.#detector.reset(since, loop.idleMs());
     while (this.#queue.size > 0) {
       const turnMs = await this.#takeRequestsIn();
       const now = loop.now();
-      this.#detector.observe(now, this.#queue.size);
+      this.#detector.observe(now, loop.idleMs(), this.#queue.size);
       this.#pacer.observe(now, loop.idleMs(), this.#queue.size);
       this.#shedOverdue(now);
       this.#startBatch(turnMs, Number.POSITIVE_INFINITY);
@@ -112,7 +112,8 @@ export class Admission {
       this.#accepted = loop.acceptedConnections();
       if (this.#accepted === acceptedBefore || now >= until) return turnMs;
       // If nothing started while earlier requests finish, the loop would be idle for as long as the next await I/O.
-      this.#startBatch(turnMs, this.#pacer.requestsIn(turnMs * INTAKE_PACE, now));
+      const pace = (INTAKE_PACE * (until - now)) / LONGEST_INTAKE_MS;
+      this.#startBatch(turnMs, this.#pacer.requestsIn(turnMs * pace, now));
     }
   }
 
@@ -137,7 +138,7 @@ export class Admission {
       if (!waiter) return;
       this.#pacer.started(now);
       this.#detector.started();
-      waiter.start();
+      waiter.start(now);
     }
   }
 }

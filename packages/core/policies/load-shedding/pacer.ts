@@ -8,6 +8,8 @@ const PILE_UP_LENGTH = 3;
 const SPACING = 1.04;
 /** Without another pile-up the spacing fades, slowly at first and then fast. It has halved after this long. */
 const HALVING_MS = 2000;
+/** It also halves when the loop has been idle for this long, as when a background job was taken for the requests' work. */
+const HALVING_IDLE_MS = 100;
 const FORGOTTEN_MS = 5000;
 /** Starts that a long turn has delayed are made up for, up to this much work, or the loop would run dry later. */
 const CATCH_UP_MS = 250;
@@ -20,10 +22,11 @@ const CATCH_UP_MS = 250;
 export class Pacer {
   readonly #loop: EventLoop;
   readonly #cost = new RequestCost();
-  #spacingMs = 0;
   #nextStartAt = 0;
   #piledUpAt = Number.NEGATIVE_INFINITY;
   #busyAtLastLook = 0;
+  /** Idle time counts only once a request that started after the pile-up has finished: until then, its work is to come. */
+  #idleCountsFrom: number | undefined;
 
   constructor(loop: EventLoop) {
     this.#loop = loop;
@@ -36,28 +39,36 @@ export class Pacer {
 
   /** How many requests the loop can finish in this time; 0 where that is not known. */
   requestsIn(durationMs: number, now: number): number {
-    return this.#spacingMs > 0 && now - this.#piledUpAt < HALVING_MS ? Math.floor(durationMs / this.#spacingMs) : 0;
+    const { meanMs } = this.#cost;
+    return meanMs > 0 && now - this.#piledUpAt < HALVING_MS ? Math.floor(durationMs / meanMs) : 0;
   }
 
   started(now: number): void {
+    this.#cost.started();
     const calmMs = now - this.#piledUpAt;
     if (calmMs > FORGOTTEN_MS) return;
-    const spacingMs = this.#spacingMs * 0.5 ** ((calmMs / HALVING_MS) ** 2);
+    const idleMs = this.#idleCountsFrom === undefined ? 0 : this.#loop.idleMs() - this.#idleCountsFrom;
+    const spacingMs =
+      this.#cost.meanMs * SPACING * 0.5 ** (Math.max(calmMs / HALVING_MS, idleMs / HALVING_IDLE_MS) ** 2);
     this.#nextStartAt = Math.max(this.#nextStartAt + spacingMs, now - CATCH_UP_MS);
   }
 
-  finished(): void {
-    this.#cost.add(this.#loop.now() - this.#loop.idleMs());
+  finished(startedAt: number): void {
+    const idleMs = this.#loop.idleMs();
+    this.#cost.countUntil(this.#loop.now() - idleMs);
+    this.#cost.finished();
+    if (startedAt >= this.#piledUpAt) this.#idleCountsFrom ??= idleMs;
   }
 
   observe(now: number, idleMs: number, queueLength: number): void {
     const busyMs = now - idleMs;
+    this.#cost.countUntil(busyMs);
     if (busyMs - this.#busyAtLastLook >= PILE_UP_MS && queueLength >= PILE_UP_LENGTH) {
       this.#piledUpAt = now;
-      this.#spacingMs = this.#cost.meanMs * SPACING;
+      this.#idleCountsFrom = undefined;
     } else if (now - this.#piledUpAt > FORGOTTEN_MS) {
       // What the loop does in a calm spell, such as a background job, says nothing about the cost of requests.
-      this.#cost.reset(busyMs);
+      this.#cost.forget();
     }
     this.#busyAtLastLook = busyMs;
   }

@@ -20,7 +20,7 @@ export class QueuedCall implements Waiter, CallHooks, Alarm {
   position = -1;
   readonly #call: Call;
   readonly #shedder: LoadShedder;
-  #started = false;
+  #startedAt: number | undefined;
 
   constructor(call: Call, priority: QueuedPriority, maxWaitMs: number | undefined, shedder: LoadShedder) {
     this.#call = call;
@@ -36,12 +36,12 @@ export class QueuedCall implements Waiter, CallHooks, Alarm {
     this.#shedder.admission.enqueue(this);
   }
 
-  start(): void {
+  start(now: number): void {
     const call = this.#call;
     // On a busy loop, the alarm is late.
     if (call.timeline.now() >= this.dueAt) return this.fire();
     call.timeline.remove(this);
-    this.#started = true;
+    this.#startedAt = now;
     this.#shedder.admitted(this.priority);
     call.inScope(() => call.proceed());
   }
@@ -69,7 +69,7 @@ export class QueuedCall implements Waiter, CallHooks, Alarm {
 
   settled(): void {
     const { admission } = this.#shedder;
-    if (this.#started) return admission.finished();
+    if (this.#startedAt !== undefined) return admission.finished(this.#startedAt);
     this.#call.timeline.remove(this);
     admission.leave(this);
   }

@@ -1,35 +1,42 @@
-const LEAST_REQUESTS = 4;
+/** Of one stretch of work, no more than this is put down to each request in flight. The rest was a pause. */
+const MOST_BLAMED_MS = 100;
 /** Older requests count half as much each time that the sample grows beyond both of these. */
 const SAMPLE_MS = 1000;
 const SAMPLE_REQUESTS = 16;
+const LEAST_REQUESTS = 4;
 
-/** The event loop's busy time for each request that finishes. Its clock is one that runs only while the loop is busy. */
+/** The event loop's busy time for each request. Its clock is one that runs only while the loop is busy. */
 export class RequestCost {
-  #lastFinishedAt = 0;
+  #countedUntil = 0;
   #totalMs = 0;
-  #requests = 0;
-  /** The longest time between two requests is left out, since it may have been a pause. */
-  #longestMs = 0;
+  #finished = 0;
+  #inFlight = 0;
 
-  /** 0 while too little is known. */
+  /** A handler may await I/O after its work too, so at first the time is shared among those that have not finished. */
   get meanMs(): number {
-    return this.#requests < LEAST_REQUESTS ? 0 : this.#totalMs / (this.#requests - 1);
+    return (
+      this.#totalMs / Math.max(this.#finished < LEAST_REQUESTS ? this.#finished + this.#inFlight : this.#finished, 1)
+    );
   }
 
-  reset(busyMs: number): void {
-    this.#lastFinishedAt = busyMs;
-    this.#totalMs = this.#requests = this.#longestMs = 0;
+  countUntil(busyMs: number): void {
+    this.#totalMs += Math.min(busyMs - this.#countedUntil, this.#inFlight * MOST_BLAMED_MS);
+    this.#countedUntil = busyMs;
   }
 
-  add(busyMs: number): void {
-    const gapMs = busyMs - this.#lastFinishedAt;
-    this.#lastFinishedAt = busyMs;
-    this.#totalMs += Math.min(gapMs, this.#longestMs);
-    this.#longestMs = Math.max(gapMs, this.#longestMs);
-    this.#requests++;
-    if (this.#totalMs < SAMPLE_MS || this.#requests < SAMPLE_REQUESTS) return;
+  forget(): void {
+    this.#totalMs = this.#finished = 0;
+  }
+
+  started(): void {
+    this.#inFlight++;
+  }
+
+  finished(): void {
+    this.#inFlight--;
+    this.#finished++;
+    if (this.#totalMs < SAMPLE_MS || this.#finished < SAMPLE_REQUESTS) return;
     this.#totalMs /= 2;
-    this.#requests = (this.#requests + 1) / 2;
-    this.#longestMs /= 2;
+    this.#finished /= 2;
   }
 }

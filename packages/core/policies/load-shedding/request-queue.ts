@@ -9,7 +9,8 @@ export interface Waiter {
   readonly priority: QueuedPriority;
   /** Its policy says how long it may wait, so the queue's own limits do not apply. */
   readonly hasOwnLimit: boolean;
-  start(): void;
+  /** `now` is by the event loop's clock. */
+  start(now: number): void;
   shed(reason: ShedReason): void;
 }
 
