@@ -19,6 +19,7 @@ export type * from './events/workflow-events.js';
 export type { Handler, Handlers } from './handlers.js';
 export * from './instance/default-instance.js';
 export * from './instance/instance.js';
+export { pipelineOf } from './instance/named-policy.js';
 export { rejectUnknownOptions } from './instance/options.js';
 export * from './instance/plugin-options.js';
 export type * from './instance/types.js';

@@ -29,6 +29,10 @@ test('a policy becomes plain data', () => {
   expect(JSON.parse(JSON.stringify(options))).toStrictEqual(options);
 });
 
+test('a policy may be given as itself, from any instance', () => {
+  expect(activityOptions(instanceWith({ timeout: 70 }).policy('p')).startToCloseTimeout).toBe(70);
+});
+
 test.each([
   [{}, 1],
   [{ hedge: { delay: 10 } }, 1],

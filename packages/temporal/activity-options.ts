@@ -1,4 +1,11 @@
-import { attemptLimit, OpcodeError, RepeatSafety, type ResolvedPolicy } from '../core/index.js';
+import {
+  attemptLimit,
+  OpcodeError,
+  type Policy,
+  pipelineOf,
+  RepeatSafety,
+  type ResolvedPolicy,
+} from '../core/index.js';
 import { runtimeFor } from './instance.js';
 import { nonRetryableErrorTypes } from './retry-rules.js';
 import type { ActivityOptions, TemporalOptions } from './types.js';
@@ -14,9 +21,12 @@ const TEN_YEARS_MS = 10 * 365 * 24 * 60 * 60 * 1000;
  * @example
  * await client.workflow.start(checkout, { taskQueue, workflowId, args: [order, activityOptions('payments')] });
  */
-export function activityOptions(policy: string, options: TemporalOptions = {}): ActivityOptions {
-  if (typeof policy !== 'string') throw new OpcodeError('CONFIG_ERROR', "activityOptions needs a policy's name");
-  return toActivityOptions(runtimeFor('activityOptions', options).pipeline(policy).policy);
+export function activityOptions(policy: string | Policy, options: TemporalOptions = {}): ActivityOptions {
+  const pipeline =
+    typeof policy === 'string' ? runtimeFor('activityOptions', options).pipeline(policy) : pipelineOf(policy);
+  if (!pipeline)
+    throw new OpcodeError('CONFIG_ERROR', "activityOptions needs a policy's name, or resilience.policy(name)");
+  return toActivityOptions(pipeline.policy);
 }
 
 export function toActivityOptions(policy: ResolvedPolicy): ActivityOptions {

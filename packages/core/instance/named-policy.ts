@@ -11,6 +11,14 @@ import type { ExecuteOptions, Policy } from './types.js';
 
 const OPTIONS: readonly string[] = ['signal', 'key', 'idempotencyKey', 'cacheKey'] satisfies (keyof ExecuteOptions)[];
 
+// Registered, so that a plugin in the other module format finds it too.
+const REF = Symbol.for('opcode-resilience.policy-ref.1');
+
+/** The pipeline behind what `resilience.policy()` returned, or `undefined` for any other value. */
+export function pipelineOf(policy: unknown): Pipeline | undefined {
+  return (policy as { [REF]?: PipelineRef } | null | undefined)?.[REF]?.pipeline;
+}
+
 export class NamedPolicy implements Policy {
   readonly name: string;
   readonly #runtime: Runtime;
@@ -21,6 +29,7 @@ export class NamedPolicy implements Policy {
     this.name = name;
     this.#runtime = runtime;
     this.#ref = runtime.ref(name);
+    Object.defineProperty(this, REF, { value: this.#ref });
     this.#plainCall = { profile: FUNCTION_CALL, target: name, idempotent: true };
   }
 

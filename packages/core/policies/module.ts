@@ -21,7 +21,9 @@ export interface PolicyModule<Keys extends Entries, Settings extends object, Eve
   /** The figures that its shared state gives as `readings()`, by name, such as `bulkhead.limit`. */
   readonly metrics?: Readonly<Record<string, StateMetric>>;
   /** What `check` warns of, by the name of the rule. */
-  readonly warnings?: Readonly<Record<string, (subject: CheckSubject) => Iterable<Finding>>>;
+  readonly warnings?: CheckRules;
+  /** Likewise, for what is only unwise. `--strict` does not fail on it. */
+  readonly advice?: CheckRules;
   /** The longest that it can hold up one attempt, besides that attempt's own time and backoff. `explain` adds these. */
   longestWaitMs?(policy: ResolvedPolicy, profile: CallProfile): number;
   /** For `simulate`: its settings without what needs the application's code or a store, and what that changes. */
@@ -56,6 +58,8 @@ export interface Host extends Services {
   /** A handler that the config names. It is looked up on each use, since a stored policy may name one that is gone. */
   handler(name: string): BoundHandler;
 }
+
+export type CheckRules = Readonly<Record<string, (subject: CheckSubject) => Iterable<Finding>>>;
 
 /** A policy for `check`: a named one, or that of a workflow step. */
 export interface CheckSubject {

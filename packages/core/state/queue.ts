@@ -5,7 +5,7 @@ export interface QueuePlace<Item> {
   queued: boolean;
 }
 
-/** First in, first out; an item can also leave from the middle in constant time. */
+/** Items in the order of their arrival. One can also leave from the middle in constant time. */
 export class Queue<Item> {
   size = 0;
   first: QueuePlace<Item> | undefined;

@@ -50,10 +50,14 @@ class Generator {
   }
 
   #sectionForms(section: Setting): JsonSchema[] {
-    const { id, shorthand } = section;
+    const { id, shorthand, wordShorthand } = section;
     if (id !== undefined) this.definitions[id] ??= this.sectionOf(section);
-    const lone = [...spellingsOf(section).values()].find(({ name }) => name === shorthand);
-    return [id === undefined ? this.sectionOf(section) : reference(id), ...(lone ? [this.#valueOf(lone)] : []), EMPTY];
+    const lone = [...spellingsOf(section).values()].filter(({ name }) => name === shorthand || name === wordShorthand);
+    return [
+      id === undefined ? this.sectionOf(section) : reference(id),
+      ...lone.map((each) => this.#valueOf(each)),
+      EMPTY,
+    ];
   }
 }
 

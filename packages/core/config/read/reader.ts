@@ -86,8 +86,10 @@ class Reader {
       this.#readEntries(setting, section, node.entries, place);
       this.#refuseUnset(setting, node.unset, place);
     } else if (setting.shorthand !== undefined && !isEmpty(node)) {
-      const value = this.read(entries[setting.shorthand] as Setting, node, place);
-      assign(section, [setting.shorthand], value, place, this.#problems);
+      const isWord = node.kind === 'scalar' && /^\s*[a-z]+\s*$/i.test(String(node.value));
+      const key = (isWord && setting.wordShorthand) || setting.shorthand;
+      const value = this.read(entries[key] as Setting, node, place);
+      assign(section, [key], value, place, this.#problems);
     } else if (!isEmpty(node)) {
       const keys = Object.keys(entries).filter((key) => key !== 'enabled');
       const found = place.path ? nameOf(node, place) : 'this';

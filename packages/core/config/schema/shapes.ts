@@ -17,6 +17,8 @@ export interface Traits {
   readonly everyKeyCounts?: boolean;
   /** The key of a section that a lone value stands for. */
   readonly shorthand?: string;
+  /** The key that a lone value stands for instead, where it is a word. */
+  readonly wordShorthand?: string;
   /** A list that may also be written as one text with commas. */
   readonly commas?: boolean;
   /** For editors: the only words that it takes, or else the bounds of its number. */
@@ -79,10 +81,17 @@ export function orFalse<S extends Setting>(
 }
 
 /** Keys are given in camelCase and read in any case. An empty section is `{}`. */
-export function section<E extends Entries, Shorthand extends keyof E & string = never>(
+export function section<
+  E extends Entries,
+  Shorthand extends keyof E & string = never,
+  Word extends keyof E & string = never,
+>(
   entries: E,
-  traits: { readonly shorthand?: Shorthand } & Pick<Traits, 'id' | 'everyKeyCounts'> = {},
-): Setting<SectionInput<E> | InputOf<E[Shorthand]>, SectionOutput<E>> {
+  traits: { readonly shorthand?: Shorthand; readonly wordShorthand?: Word } & Pick<
+    Traits,
+    'id' | 'everyKeyCounts'
+  > = {},
+): Setting<SectionInput<E> | InputOf<E[Shorthand | Word]>, SectionOutput<E>> {
   return { ...v.strictObject(entries), role: 'section', ...traits } as never;
 }
 

@@ -64,7 +64,7 @@ test('aliases cannot explode, in breadth, in depth or by merging', () => {
 
 test('an anchor may be used thousands of times', () => {
   const policies = Array.from({ length: 2000 }, (_, n) => `  p${n}: *shared`).join('\n');
-  expect(load(`x-a: &shared { timeout: 1s }\npolicies:\n${policies}`).config.policies.size).toBe(2001);
+  expect(load(`x-a: &shared { timeout: 1s }\npolicies:\n${policies}`).config.policies.size).toBe(2002);
 });
 
 test('the file is found by RESILIENCE_CONFIG, then in config/, then beside the package', () => {

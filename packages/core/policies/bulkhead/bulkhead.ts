@@ -1,12 +1,9 @@
-import { createError } from '../../errors/facts.js';
 import type { Attempt } from '../../pipeline/attempt.js';
 import type { Ticket } from '../../pipeline/part.js';
 import { Queue } from '../../state/queue.js';
 import type { TargetState } from '../../state/state-table.js';
-import { type BulkheadSettings, longestQueueingMs } from './config.js';
-
-/** Nobody knows when a permit will be free; this is what an HTTP client is told. */
-const RETRY_AFTER_MS = 1000;
+import { type FixedBulkheadSettings, longestQueueingMs } from './config.js';
+import { refuse } from './refusal.js';
 
 /** The permits and the queue of one target. It outlives a change of its limits, so permits that are out still count. */
 export class Bulkhead implements TargetState, Ticket {
@@ -24,7 +21,7 @@ export class Bulkhead implements TargetState, Ticket {
     return this.#running > 0;
   }
 
-  enter(attempt: Attempt, settings: BulkheadSettings, configVersion: number): boolean {
+  enter(attempt: Attempt, settings: FixedBulkheadSettings, configVersion: number): boolean {
     // A retry of a call from before a reload must not bring the old limit back.
     if (configVersion > this.#configVersion) {
       this.#configVersion = configVersion;
@@ -70,14 +67,4 @@ export class Bulkhead implements TargetState, Ticket {
     }
     this.#admitting = false;
   }
-}
-
-function refuse(attempt: Attempt, reason: 'full' | 'queue_timeout'): void {
-  const { call } = attempt;
-  const problem = reason === 'full' ? 'is full' : 'had no room within queue_timeout';
-  const details = call.profile.servesClient ? { reason, retry_after_ms: RETRY_AFTER_MS } : { reason };
-  const message = `The bulkhead for ${call.target} ${problem}`;
-  const error = createError('BULKHEAD_FULL', message, { details }, { rejection: true });
-  call.emit('bulkhead_rejected', { reason, error });
-  attempt.refuse(error);
 }

@@ -1,11 +1,12 @@
 import type { Resolver } from '../../config/resolve/resolver.js';
 import { ifOn, MINUTE, need } from '../../config/resolve/section.js';
 import type { WrittenPolicy } from '../../config/schema/policy.js';
-import { enabled, timeLimit, wholeNumber } from '../../config/schema/scalars.js';
+import { choice, enabled, timeLimit, wholeNumber } from '../../config/schema/scalars.js';
 import { about, section, switchable } from '../../config/schema/shapes.js';
 import { type StateScope, scopeKey } from '../scope.js';
 
-export interface BulkheadSettings {
+export interface FixedBulkheadSettings {
+  readonly mode?: undefined;
   readonly maxConcurrent: number;
   readonly maxQueue: number;
   /** `false` is no limit. Stored workflow runs may lack it, and then get the default. */
@@ -13,18 +14,32 @@ export interface BulkheadSettings {
   readonly scope: StateScope;
 }
 
+export interface AutoBulkheadSettings {
+  readonly mode: 'auto';
+  /** A ceiling for the limit that it finds. */
+  readonly maxConcurrent?: number;
+  readonly maxQueue: number;
+  /** Without it, a call waits for as long as that is of use, up to the default. */
+  readonly queueTimeoutMs?: number | false;
+  readonly scope: StateScope;
+}
+
+export type BulkheadSettings = FixedBulkheadSettings | AutoBulkheadSettings;
+
+const DEFAULT_AUTO_QUEUE = 10_000;
 /** Work that hangs keeps its permit, and a call behind it must still end. */
 const DEFAULT_QUEUE_TIMEOUT_MS = 5 * MINUTE;
 
 const bulkhead = section(
   {
     enabled,
+    mode: about('auto finds the limit by itself. Default fixed.', choice(['fixed', 'auto'])),
     maxConcurrent: about('How many calls may run at once.', wholeNumber(1)),
-    maxQueue: about('How many more may wait. Default 0.', wholeNumber(0)),
+    maxQueue: about('How many more may wait. Default 0, or 10000 in auto mode.', wholeNumber(0)),
     queueTimeout: about('How long a call may wait. Default 5m.', timeLimit),
     scope: scopeKey,
   },
-  { shorthand: 'maxConcurrent', id: 'bulkhead' },
+  { shorthand: 'maxConcurrent', wordShorthand: 'mode', id: 'bulkhead' },
 );
 
 export const keys = { bulkhead: about('Limits how many calls run at once.', switchable(bulkhead)) };
@@ -32,15 +47,22 @@ export const keys = { bulkhead: about('Limits how many calls run at once.', swit
 export function resolve(written: WrittenPolicy, resolver: Resolver): { readonly bulkhead?: BulkheadSettings } {
   const own = ifOn(written.bulkhead);
   if (!own) return {};
-  need(own, 'maxConcurrent', resolver);
-  return {
-    bulkhead: {
-      maxConcurrent: own.maxConcurrent as number,
-      maxQueue: own.maxQueue ?? 0,
-      queueTimeoutMs: own.queueTimeout ?? DEFAULT_QUEUE_TIMEOUT_MS,
-      scope: own.scope ?? 'target',
-    },
-  };
+  const { maxConcurrent, maxQueue, queueTimeout, scope = 'target' } = own;
+  if (own.mode === 'auto') {
+    return {
+      bulkhead: {
+        mode: 'auto',
+        maxConcurrent,
+        maxQueue: maxQueue ?? DEFAULT_AUTO_QUEUE,
+        queueTimeoutMs: queueTimeout,
+        scope,
+      },
+    };
+  }
+  // A mode that was refused may have been meant as auto.
+  if (own.mode !== undefined || !('mode' in own)) need(own, 'maxConcurrent', resolver);
+  const queueTimeoutMs = queueTimeout ?? DEFAULT_QUEUE_TIMEOUT_MS;
+  return { bulkhead: { maxConcurrent: maxConcurrent as number, maxQueue: maxQueue ?? 0, queueTimeoutMs, scope } };
 }
 
 export function longestQueueingMs({ maxQueue, queueTimeoutMs = DEFAULT_QUEUE_TIMEOUT_MS }: BulkheadSettings): number {

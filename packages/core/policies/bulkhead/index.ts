@@ -1,10 +1,14 @@
-import type { FailureEvent } from '../../events/log-line.js';
+import { type CallEvent, type FailureEvent, who } from '../../events/log-line.js';
 import type { PolicyModule } from '../module.js';
 import { Bulkheads } from './bulkheads.js';
 import { type BulkheadSettings, keys, longestQueueingMs, resolve } from './config.js';
+import type { RefusalReason } from './refusal.js';
 
 export interface BulkheadEvents {
-  bulkhead_rejected: FailureEvent & { readonly reason: 'full' | 'queue_timeout' };
+  bulkhead_rejected: FailureEvent & { readonly reason: RefusalReason };
+  /** In auto mode: calls are queueing at the target, so from now on they are limited. */
+  bulkhead_limited: CallEvent & { readonly limit: number; readonly latencyMs: number };
+  bulkhead_limit_lifted: CallEvent;
 }
 
 export const bulkhead: PolicyModule<typeof keys, { readonly bulkhead?: BulkheadSettings }, BulkheadEvents> = {
@@ -12,10 +16,29 @@ export const bulkhead: PolicyModule<typeof keys, { readonly bulkhead?: BulkheadS
   keys,
   needsKeys: true,
   resolve,
-  events: { bulkhead_rejected: null },
+  events: {
+    bulkhead_rejected: null,
+    bulkhead_limited: [
+      'warn',
+      (e) => `${who(e)}: answers take ${e.latencyMs} ms and rising, so trying ${e.limit} calls at once`,
+    ],
+    bulkhead_limit_lifted: ['info', (e) => `${who(e)}: calls are no longer limited`],
+  },
+  metrics: {
+    'bulkhead.limit': {
+      help: 'How many calls an auto bulkhead lets run at once. Absent while it has no limit.',
+      unit: '{call}',
+      kind: 'gauge',
+    },
+    'bulkhead.running': { help: 'Calls that are running under an auto bulkhead.', unit: '{call}', kind: 'gauge' },
+    'bulkhead.queued': { help: 'Calls that are waiting for an auto bulkhead.', unit: '{call}', kind: 'gauge' },
+  },
 
   create: ({ bulkhead: settings }, host) =>
-    settings && { gate: host.shared(Bulkheads).gate(host.declaration, settings) },
+    settings && {
+      gate: host.shared(Bulkheads).gate(host.declaration, settings),
+      measuresSuccess: settings.mode === 'auto',
+    },
 
   longestWaitMs: ({ bulkhead: settings }) => (settings ? longestQueueingMs(settings) : 0),
 

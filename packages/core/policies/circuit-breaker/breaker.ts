@@ -1,14 +1,19 @@
+import type { OpcodeError } from '../../errors/opcode-error.js';
 import type { EventBus } from '../../events/event-bus.js';
 import type { CallEvent } from '../../events/log-line.js';
 import type { Ticket } from '../../pipeline/part.js';
 import type { Verdict } from '../../pipeline/verdict.js';
 import type { TargetState } from '../../state/state-table.js';
 import type { BreakerId } from '../../store/store.js';
-import { Circuit, type CircuitListener } from './circuit.js';
+import { now } from '../../time/clock.js';
+import { AutoCircuit, SHORTEST_PROBE_INTERVAL_MS } from './auto-circuit.js';
+import { AutoTripRule } from './auto-trip-rule.js';
+import { Circuit } from './circuit.js';
 import type { CircuitBreakerSettings } from './config.js';
 import type { Fleet } from './fleet.js';
+import type { OpenState, OpenStateListener, Probe } from './open-state.js';
 import type { BreakerState } from './status.js';
-import { isSlow, TripRules } from './trip-rules.js';
+import { TripRules } from './trip-rules.js';
 
 /** What the breakers with one name and one set of settings have in common. */
 export interface BreakerSetup {
@@ -18,38 +23,43 @@ export interface BreakerSetup {
   readonly fleet: Fleet | undefined;
 }
 
-/** The probe's ticket. It is `current` until it has an outcome, or the breaker changes state for another reason. */
-export interface Probe extends Ticket {
-  readonly current: boolean;
-}
-
 /** The ticket of attempts that pass a closed breaker. Each closing makes a new one, so late outcomes count for nothing. */
 class ClosedPeriod implements Ticket {
   readonly rules: TripRules;
   readonly #breaker: Breaker;
+  readonly #auto: AutoTripRule | undefined;
+  #over = false;
 
-  constructor(breaker: Breaker, settings: CircuitBreakerSettings) {
+  constructor(breaker: Breaker, settings: CircuitBreakerSettings, auto: AutoTripRule | undefined) {
     this.rules = new TripRules(settings);
     this.#breaker = breaker;
+    this.#auto = auto;
+    auto?.restart();
   }
 
-  settled(verdict: Verdict, durationMs: number, now: number): void {
-    if (verdict === 'neutral' || this.#breaker.ticket !== this) return;
-    const reason = this.rules.record(verdict === 'failure', durationMs, now);
+  settled(verdict: Verdict, durationMs: number, now: number, error: OpcodeError | undefined): void {
+    if (this.#over) return;
+    const unexplained = this.#auto?.record(verdict, durationMs, now, error?.code === 'TIMEOUT_ERROR');
+    if (verdict === 'neutral') return;
+    const reason = this.rules.record(verdict === 'failure', durationMs, now) ?? unexplained;
     if (reason !== undefined) this.#breaker.trip(reason);
+  }
+
+  end(): void {
+    this.#over = true;
   }
 }
 
 /** The breaker of one target. It is closed, or has a circuit, or else is forced open. */
-export class Breaker implements TargetState, CircuitListener {
+export class Breaker implements TargetState, OpenStateListener {
   /** What processes know it by. */
   readonly id: BreakerId;
   /** What events show. */
   readonly label: CallEvent;
   readonly #setup: BreakerSetup;
+  readonly #auto: AutoTripRule | undefined;
   #closedPeriod: ClosedPeriod | undefined;
-  #circuit: Circuit | undefined = undefined;
-  #probe: Probe | undefined = undefined;
+  #circuit: OpenState | undefined = undefined;
   #noProbeBefore = 0;
   #disposed = false;
 
@@ -57,12 +67,12 @@ export class Breaker implements TargetState, CircuitListener {
     this.id = id;
     this.label = label;
     this.#setup = setup;
-    this.#closedPeriod = new ClosedPeriod(this, setup.settings);
+    this.#auto = setup.settings.mode === 'auto' ? new AutoTripRule() : undefined;
+    this.#closedPeriod = new ClosedPeriod(this, setup.settings, this.#auto);
   }
 
-  /** Present while it is closed. */
-  get ticket(): Ticket | undefined {
-    return this.#closedPeriod;
+  get isAuto(): boolean {
+    return this.#auto !== undefined;
   }
 
   get forced(): boolean {
@@ -79,7 +89,7 @@ export class Breaker implements TargetState, CircuitListener {
 
   get idle(): boolean {
     const circuit = this.#circuit;
-    return circuit ? circuit.halfOpen && !circuit.probing : this.#closedPeriod?.rules.consecutiveFailures === 0;
+    return circuit ? circuit.idle : this.#closedPeriod?.rules.consecutiveFailures === 0;
   }
 
   stateAt(time: number): BreakerState {
@@ -93,51 +103,42 @@ export class Breaker implements TargetState, CircuitListener {
     return this.forced ? this.#setup.settings.cooldownMs : (this.#circuit?.cooldownLeft(time) ?? 0);
   }
 
+  /** Gives a ticket while it is closed. */
+  admit(): Ticket | undefined {
+    if (this.#closedPeriod) this.#auto?.attemptBegan();
+    return this.#closedPeriod;
+  }
+
   takeProbe(time: number): Probe | undefined {
-    if (this.stateAt(time) !== 'half-open' || time < this.#noProbeBefore) return undefined;
-    const outcome = this.#circuit?.takeProbe();
-    if (!outcome) return undefined;
-    const isCurrent = (): boolean => this.#probe === probe;
-    const probe: Probe = {
-      get current(): boolean {
-        return isCurrent();
-      },
-      settled: (verdict, durationMs) => {
-        if (!isCurrent()) return;
-        this.#probe = undefined;
-        if (verdict === 'neutral') {
-          this.#setup.fleet?.releaseProbe(this.id);
-          this.#circuit?.awaitProbe();
-        } else if (verdict === 'failure') outcome.fail('the probe failed');
-        else if (isSlow(this.#setup.settings, durationMs)) outcome.fail('the probe was slow');
-        else outcome.succeed();
-      },
-    };
-    this.#probe = probe;
-    return probe;
+    this.#circuit?.catchUp(time);
+    return time < this.#noProbeBefore ? undefined : this.#circuit?.takeProbe(time);
+  }
+
+  pendingVerdict(): Promise<void> | undefined {
+    return this.#circuit?.pendingVerdict?.();
   }
 
   /** While another process has the fleet's probe, the store need not be asked for every call. */
   postponeProbe(until: number): void {
-    this.#noProbeBefore = until;
+    // An auto breaker asks only once in each interval anyway.
+    if (!this.#auto) this.#noProbeBefore = until;
   }
 
   trip(reason: string): void {
     if (this.#disposed) return;
-    const { cooldownMs } = this.#setup.settings;
-    this.#setup.fleet?.publish(this.id, { state: 'open', remainingMs: cooldownMs, forced: false });
-    this.open(reason, cooldownMs);
+    const { settings, fleet } = this.#setup;
+    const cooldownMs = this.#auto ? Math.min(SHORTEST_PROBE_INTERVAL_MS, settings.cooldownMs) : settings.cooldownMs;
+    fleet?.publish(this.id, { state: 'open', remainingMs: cooldownMs, forced: false });
+    this.#open(reason, cooldownMs);
   }
 
-  /** Opens it in this process only. With a cooldown of 0 it is half-open. */
-  open(reason: string, cooldownMs: number): void {
-    // Other processes are waiting for a probe, as this one is, and ours may be on its way.
-    if (this.forced || (cooldownMs === 0 && this.#circuit?.halfOpen)) return;
-    const wasOpen = this.#circuit?.halfOpen === false;
-    this.#leaveState();
-    this.#circuit = new Circuit(cooldownMs, () => this.#setup.settings.cooldownMs, this);
-    if (!wasOpen) this.#setup.events.emit('circuit_breaker_open', { ...this.label, reason, cooldownMs });
-    if (cooldownMs === 0) this.halfOpened();
+  /** Follows another process whose breaker has opened. With a cooldown of 0, that one is waiting for a probe. */
+  follow(reason: string, cooldownMs: number): void {
+    if (this.forced) return;
+    if (this.#auto) {
+      if (this.#closedPeriod && this.#auto.believesOthers(now())) this.#open(reason, cooldownMs);
+      // Our own probe may be on its way already.
+    } else if (cooldownMs > 0 || !this.#circuit?.halfOpen) this.#open(reason, cooldownMs);
   }
 
   /** Holds it open until `close`, in this process only. Without a reason, it does so silently. */
@@ -153,7 +154,7 @@ export class Breaker implements TargetState, CircuitListener {
   close(): void {
     const wasClosed = this.#closedPeriod !== undefined;
     this.#leaveState();
-    this.#closedPeriod = new ClosedPeriod(this, this.#setup.settings);
+    this.#closedPeriod = new ClosedPeriod(this, this.#setup.settings, this.#auto);
     if (!wasClosed && !this.#disposed) this.#setup.events.emit('circuit_breaker_closed', { ...this.label });
   }
 
@@ -172,16 +173,31 @@ export class Breaker implements TargetState, CircuitListener {
     this.#setup.events.emit('circuit_breaker_half_open', { ...this.label });
   }
 
+  probeReleased(): void {
+    this.#setup.fleet?.releaseProbe(this.id);
+  }
+
   closed(): void {
     this.#setup.fleet?.publish(this.id, { state: 'closed' });
     this.close();
   }
 
+  #open(reason: string, cooldownMs: number): void {
+    const { settings, events } = this.#setup;
+    const wasOpen = this.#circuit?.halfOpen === false;
+    this.#leaveState();
+    const circuit = this.#auto ? new AutoCircuit(settings, this.#auto, this) : new Circuit(cooldownMs, settings, this);
+    const { halfOpen } = circuit;
+    this.#circuit = circuit;
+    if (!wasOpen) events.emit('circuit_breaker_open', { ...this.label, reason, cooldownMs });
+    if (halfOpen) this.halfOpened();
+  }
+
   #leaveState(): void {
+    this.#closedPeriod?.end();
     this.#circuit?.end();
     this.#circuit = undefined;
     this.#closedPeriod = undefined;
-    this.#probe = undefined;
     this.#noProbeBefore = 0;
   }
 }

@@ -103,7 +103,13 @@ export class Breakers implements Shared {
   #controlOf(breaker: Breaker, time: number): BreakerControl {
     const { id, label } = breaker;
     const state = breaker.stateAt(time);
-    const status = { ...label, state, forced: breaker.forced, retryAfterMs: breaker.cooldownLeft(time) };
+    const status = {
+      ...label,
+      ...(breaker.isAuto && { mode: 'auto' }),
+      state,
+      forced: breaker.forced,
+      retryAfterMs: breaker.cooldownLeft(time),
+    };
     // Not enumerable, so that the status compares and prints as plain data.
     return Object.defineProperties(status as BreakerControl, {
       id: { get: (): string => digest(JSON.stringify(id)) },
@@ -166,7 +172,7 @@ export class Breakers implements Shared {
       // A process with another scope, as in a rolling change of config, speaks of breakers that this one has no use for.
       if ((group.settings.scope === 'policy') !== (key === ALL_TARGETS)) continue;
       const breaker = group.breakers.get(key);
-      if (state.state === 'open') breaker.open(BY_FLEET, state.remainingMs);
+      if (state.state === 'open') breaker.follow(BY_FLEET, state.remainingMs);
       else if (!breaker.forced) breaker.close();
     }
   }

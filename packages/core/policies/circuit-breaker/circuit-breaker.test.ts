@@ -264,3 +264,71 @@ it('keeps the secrets of a URL that is used as a key out of its target', async (
   await run(ok, { key: 'https://user:secret@host/path?token=secret' });
   expect(resilience.breakers()[0].target).toBe('https://host/path');
 });
+
+describe('half_open_calls', () => {
+  it('lets that many probes pass, and closes once all have succeeded', async () => {
+    const test = await halfOpen({ halfOpenCalls: 3 });
+    const calls = [100, 200, 300, 400].map((ms) => test.start(() => after(ms)));
+    await advance(200);
+    expect([stateOf(test), calls[3].error.code]).toEqual(['half-open', 'CIRCUIT_OPEN']);
+    await advance(100);
+    expect(stateOf(test)).toBe('closed');
+  });
+
+  it.each([
+    [{}, 1, 'open'],
+    [{ failureRate: '50%' }, 1, 'closed'],
+    [{ failureRate: '50%' }, 2, 'open'],
+  ])('with %j and %d failures among four probes, ends %s', async (settings, failures, state) => {
+    const test = await halfOpen({ halfOpenCalls: 4, ...settings });
+    for (let probe = 0; probe < 4; probe++) await test.run(probe < 4 - failures ? ok : failing());
+    expect(stateOf(test)).toBe(state);
+  });
+
+  it('gives the place of a probe that proved nothing to another', async () => {
+    const test = await halfOpen({ halfOpenCalls: 2 });
+    await test.run(ok);
+    await test.run(failing('NOT_FOUND'));
+    expect(stateOf(test)).toBe('half-open');
+    await test.run(ok);
+    expect(stateOf(test)).toBe('closed');
+  });
+});
+
+it('counts an ignored error neither way, also of a probe', async () => {
+  const test = scenario({ circuitBreaker: { consecutiveFailures: 2, cooldown: '1s', ignore: ['RATE_LIMITED'] } });
+  for (const code of ['EXECUTION_ERROR', 'RATE_LIMITED', 'RATE_LIMITED']) await test.run(failing(code));
+  expect(stateOf(test)).toBe('closed');
+  await test.run(failing());
+  await advance(1000);
+  await test.run(failing('RATE_LIMITED'));
+  expect(stateOf(test)).toBe('half-open');
+});
+
+describe('count: calls', () => {
+  const counting = (count) =>
+    scenario({
+      retry: { backoff: 'none' },
+      circuitBreaker: { failureRate: '50%', minCalls: 4, cooldown: '1s', count },
+    });
+  const flaky = ({ attempt }) => (attempt === 1 ? failing()() : 'ok');
+
+  it.each([
+    ['attempts', 'open'],
+    ['calls', 'closed'],
+  ])('with %s, calls that succeed on a retry leave the breaker %s', async (count, state) => {
+    const test = counting(count);
+    await repeat(10, () => test.run(flaky));
+    expect(stateOf(test)).toBe(state);
+  });
+
+  it('counts a call that runs out of attempts once, and gives the probe its retries', async () => {
+    const test = counting('calls');
+    await repeat(3, () => test.run(failing()));
+    expect(stateOf(test)).toBe('closed');
+    expect((await test.run(failing())).error.code).toBe('RETRY_EXHAUSTED');
+    expect(test.named('circuit_breaker_open')[0].reason).toBe('4 of 4 calls failed');
+    await advance(1000);
+    expect([(await test.run(flaky)).value, stateOf(test)]).toEqual(['ok', 'closed']);
+  });
+});

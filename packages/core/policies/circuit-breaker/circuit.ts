@@ -2,20 +2,15 @@ import { EventEmitter } from 'node:events';
 import Opossum from 'opossum';
 import { now } from '../../time/clock.js';
 import { Timeline } from '../../time/timeline.js';
-
-export interface CircuitListener {
-  /** The probe failed, and a new cooldown has begun. */
-  reopened(reason: string): void;
-  halfOpened(): void;
-  /** The probe succeeded, and this circuit is of no further use. */
-  closed(): void;
-}
+import type { CircuitBreakerSettings } from './config.js';
+import type { OpenState, OpenStateListener, Probe } from './open-state.js';
+import { Trial, type TrialResult } from './trial.js';
 
 /**
  * What opossum's action returns. A promise would tell opossum some ticks later, and meanwhile every call that was
  * queued behind a good probe would be refused. So this has the `then` and `catch` that opossum uses, and calls at once.
  */
-export class ProbeOutcome {
+class ProbeOutcome {
   succeed: () => void = () => {};
   fail: (reason: string) => void = () => {};
 
@@ -33,23 +28,31 @@ export class ProbeOutcome {
 
 type ProbeBreaker = Opossum<[ProbeOutcome], unknown>;
 
+/** opossum knows one probe. With `half_open_calls`, that is a trial of several, which has one outcome and one claim. */
+interface Probing {
+  readonly trial: Trial;
+  readonly outcome: ProbeOutcome;
+  claim?: Promise<boolean>;
+}
+
 const passOutcome = (outcome: ProbeOutcome): Promise<unknown> => outcome as unknown as Promise<unknown>;
 const ignore = (): void => {};
 
 /**
- * A breaker from its opening until it closes. opossum holds the state and the cooldown, lets one probe pass, and closes
+ * A classic breaker from its opening until it closes. opossum holds the state and the cooldown, lets one probe pass, and closes
  * or reopens on its outcome. Only the probe goes through opossum, so a late success of another call cannot close it.
  */
-export class Circuit {
-  readonly #listener: CircuitListener;
-  readonly #nextCooldownMs: () => number;
+export class Circuit implements OpenState {
+  readonly #listener: OpenStateListener;
+  readonly #settings: CircuitBreakerSettings;
   #opossum: ProbeBreaker;
   #cooldownEndsAt = 0;
+  #probing: Probing | undefined;
 
-  /** With a first cooldown of 0 it begins half-open. `nextCooldownMs` is asked after each failed probe. */
-  constructor(firstCooldownMs: number, nextCooldownMs: () => number, listener: CircuitListener) {
+  /** With a first cooldown of 0 it begins half-open. */
+  constructor(firstCooldownMs: number, settings: CircuitBreakerSettings, listener: OpenStateListener) {
     this.#listener = listener;
-    this.#nextCooldownMs = nextCooldownMs;
+    this.#settings = settings;
     this.#opossum = this.#create(firstCooldownMs);
   }
 
@@ -57,8 +60,8 @@ export class Circuit {
     return this.#opossum.halfOpen;
   }
 
-  get probing(): boolean {
-    return this.#opossum.halfOpen && !this.#opossum.pendingClose;
+  get idle(): boolean {
+    return this.#opossum.pendingClose;
   }
 
   cooldownLeft(time: number): number {
@@ -68,26 +71,52 @@ export class Circuit {
   /** opossum's timer never fires in a loop that does not yield, and is lost when a test switches fake timers off. */
   catchUp(time: number): void {
     if (!this.#opossum.opened || time < this.#cooldownEndsAt) return;
-    this.awaitProbe();
+    this.#restartHalfOpen();
     this.#listener.halfOpened();
   }
 
-  /** For exactly one caller, once the cooldown is over: where to report the probe's outcome. */
-  takeProbe(): ProbeOutcome | undefined {
-    if (!this.#opossum.pendingClose) return undefined;
-    const outcome = new ProbeOutcome();
-    this.#opossum.fire(outcome).catch(ignore);
-    return outcome;
-  }
-
-  /** Makes room for a probe. opossum would close on a probe that proved nothing, so that outcome never reaches it. */
-  awaitProbe(): void {
-    this.end();
-    this.#opossum = this.#create(0);
+  takeProbe(): Probe | undefined {
+    if (this.#opossum.pendingClose) {
+      this.#probing = { trial: new Trial(this.#settings), outcome: new ProbeOutcome() };
+      this.#opossum.fire(this.#probing.outcome).catch(ignore);
+    }
+    const probing = this.#probing;
+    if (!probing?.trial.admit()) return undefined;
+    const isCurrent = (): boolean => this.#probing === probing;
+    return {
+      get current(): boolean {
+        return isCurrent();
+      },
+      claim(ask) {
+        probing.claim ??= ask();
+        return probing.claim;
+      },
+      settled: (verdict, durationMs) => {
+        if (isCurrent()) this.#judge(probing.outcome, probing.trial.record(verdict, durationMs));
+      },
+    };
   }
 
   end(): void {
+    this.#probing = undefined;
     this.#opossum.shutdown();
+  }
+
+  #judge(outcome: ProbeOutcome, result: TrialResult): void {
+    if (result === 'undecided') return;
+    this.#probing = undefined;
+    if (result === 'passed') outcome.succeed();
+    else if (result !== 'void') outcome.fail(result.failure);
+    else {
+      // opossum would close on a probe that proved nothing, so that outcome never reaches it.
+      this.#listener.probeReleased();
+      this.#restartHalfOpen();
+    }
+  }
+
+  #restartHalfOpen(): void {
+    this.end();
+    this.#opossum = this.#create(0);
   }
 
   #create(cooldownMs: number): ProbeBreaker {
@@ -113,7 +142,7 @@ export class Circuit {
     setCooldown(cooldownMs);
     if (cooldownMs > 0) opossum.open();
     opossum.on('failure', (reason) => {
-      setCooldown(this.#nextCooldownMs());
+      setCooldown(this.#settings.cooldownMs);
       // It notes each probe's latency, and in a long outage that list would grow without end.
       statistics.emit('rotate');
       opossum.once('open', () => this.#listener.reopened(String(reason)));

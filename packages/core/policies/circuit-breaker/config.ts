@@ -2,8 +2,10 @@ import * as v from 'valibot';
 import { placeOf } from '../../config/read/places.js';
 import type { Resolver } from '../../config/resolve/resolver.js';
 import { ifOn, MINUTE, need, SECOND, unlessOff } from '../../config/resolve/section.js';
+import { errorList } from '../../config/schema/errors.js';
 import type { WrittenPolicy } from '../../config/schema/policy.js';
 import {
+  choice,
   duration,
   enabled,
   flag,
@@ -17,20 +19,32 @@ import {
 import { about, orFalse, type Setting, section, switchable, type Timed } from '../../config/schema/shapes.js';
 import { type Duration, NO_UNIT } from '../../config/values/duration.js';
 import { Refusal } from '../../config/values/refusal.js';
+import type { ErrorMatcher } from '../../errors/matcher.js';
 import { type StateScope, scopeKey } from '../scope.js';
 
 export interface CircuitBreakerSettings {
-  /** Five when no trip rule is written; absent when only other rules are. */
+  /** Absent for a classic breaker. */
+  readonly mode?: 'auto';
+  /** Five when no trip rule is written; absent when only other rules are, and in auto mode. */
   readonly consecutiveFailures?: number;
   readonly failureRate?: number;
   readonly slowCall?: { readonly thresholdMs: number; readonly rate: number };
   readonly minCalls: number;
   readonly window: { readonly ms: number } | { readonly calls: number };
+  /** In auto mode, the longest time between probes. */
   readonly cooldownMs: number;
+  /** 1 if absent. */
+  readonly halfOpenCalls?: number;
+  readonly ignore?: ErrorMatcher;
+  /** `attempts` if absent. */
+  readonly count?: 'attempts' | 'calls';
   readonly probeTimeoutMs?: number;
   readonly scope: StateScope;
   readonly shared: boolean;
 }
+
+/** A little under a second, so that a probe and the call that makes it both come within one. */
+const LONGEST_AUTO_COOLDOWN_MS = 900;
 
 type Window = CircuitBreakerSettings['window'];
 const MOST_CALLS_IN_WINDOW = 100_000;
@@ -60,6 +74,10 @@ const window = {
 const circuitBreaker = section(
   {
     enabled,
+    mode: about(
+      'auto opens only on near-total failure, and probes often. Default classic.',
+      choice(['classic', 'auto']),
+    ),
     consecutiveFailures: about(
       'Opens after this many failures in a row. 5 if no rule is given.',
       orFalse(wholeNumber(1)),
@@ -69,12 +87,21 @@ const circuitBreaker = section(
     slowCallRate: about('Opens when this share of the calls in the window was slow. Default 50%.', rate),
     minCalls: about('Rates count only from this many calls in the window. Default 20.', wholeNumber(1)),
     window: about('What rates are taken over: a time, or a count such as 100 calls. Default 60s.', window),
-    cooldown: about('How long it stays open before one probe may pass. Default 30s.', duration()),
+    cooldown: about(
+      'How long it stays open before a probe may pass. Default 30s; in auto mode at most 900ms.',
+      duration(),
+    ),
+    halfOpenCalls: about('How many probes decide whether it closes. Default 1.', wholeNumber(1)),
+    ignore: about('Errors that count neither as failures nor as successes.', orFalse(errorList)),
+    count: about(
+      'Whether each attempt counts (the default), or each call with all its retries.',
+      choice(['attempts', 'calls']),
+    ),
     probeTimeout: about('The time limit of the probe.', timeLimit),
     scope: scopeKey,
     shared: about('Shares its state with other processes, through store.redis.', flag),
   },
-  { id: 'circuitBreaker' },
+  { shorthand: 'mode', id: 'circuitBreaker' },
 );
 
 export const keys = { circuitBreaker: about('Stops calling a target that keeps failing.', switchable(circuitBreaker)) };
@@ -90,16 +117,21 @@ export function resolve(
     if (breaker[key] === 0)
       resolver.problems.add(placeOf(breaker, key), 'would open a healthy breaker; it must be over 0%');
   }
+  const isAuto = breaker.mode === 'auto';
   const failureRate = unlessOff(breaker.failureRate);
   const slowCall = breaker.slowCall ? { thresholdMs: breaker.slowCall, rate: breaker.slowCallRate ?? 0.5 } : undefined;
   return {
     circuitBreaker: {
-      consecutiveFailures: unlessOff(breaker.consecutiveFailures ?? (failureRate || slowCall ? false : 5)),
+      mode: isAuto ? 'auto' : undefined,
+      consecutiveFailures: unlessOff(breaker.consecutiveFailures ?? (isAuto || failureRate || slowCall ? false : 5)),
       failureRate,
       slowCall,
       minCalls: breaker.minCalls ?? 20,
       window: breaker.window ?? { ms: MINUTE },
-      cooldownMs: breaker.cooldown ?? 30 * SECOND,
+      cooldownMs: breaker.cooldown ?? (isAuto ? LONGEST_AUTO_COOLDOWN_MS : 30 * SECOND),
+      halfOpenCalls: breaker.halfOpenCalls,
+      ignore: breaker.ignore ? resolver.matcher(breaker.ignore) : undefined,
+      count: breaker.count,
       probeTimeoutMs: unlessOff(written.probeTimeout),
       scope: breaker.scope ?? 'target',
       shared: breaker.shared ?? false,

@@ -1,9 +1,11 @@
 import { type CallEvent, who } from '../../events/log-line.js';
 import type { PolicyModule } from '../module.js';
+import { attemptLimit } from '../timeout/config.js';
+import { unknownCodes } from '../unknown-codes.js';
 import { BreakerPart } from './breaker-part.js';
 import { Breakers } from './breakers.js';
 import { type CircuitBreakerSettings, keys, resolve } from './config.js';
-import { neverTrips, noEffect } from './warnings.js';
+import { longCooldown, neverTrips, noEffect, tripsByChance } from './warnings.js';
 
 export interface BreakerEvents {
   circuit_breaker_open: CallEvent & { readonly reason: string; readonly cooldownMs: number };
@@ -47,10 +49,19 @@ export const circuitBreaker: PolicyModule<
     return group && new BreakerPart(group, policy.timeout);
   },
 
+  // A call may wait for a probe, for as long as the target's answers usually take. That is less than an attempt may.
+  longestWaitMs: ({ circuitBreaker: settings, timeout }) => (settings?.mode === 'auto' ? attemptLimit(timeout, 1) : 0),
+
   simulated: ({ circuitBreaker: settings }) => ({
     settings: { circuitBreaker: settings && { ...settings, shared: false } },
     notes: [settings?.shared && 'The shared breaker is simulated in one process.'],
   }),
 
-  warnings: { 'breaker-never-trips': neverTrips, 'no-effect': noEffect },
+  warnings: {
+    'breaker-never-trips': neverTrips,
+    'no-effect': noEffect,
+    'unknown-code': (subject) =>
+      unknownCodes(subject, { 'circuitBreaker.ignore': subject.policy.circuitBreaker?.ignore }),
+  },
+  advice: { 'breaker-trips-by-chance': tripsByChance, 'long-cooldown': longCooldown },
 };

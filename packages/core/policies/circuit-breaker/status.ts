@@ -5,6 +5,8 @@ export interface BreakerStatus {
   /** `*` for a breaker with `scope: policy`. */
   readonly target: string;
   readonly state: BreakerState;
+  /** Present for a breaker in auto mode. */
+  readonly mode?: 'auto';
   /** It was opened by hand, and stays open until it is reset. */
   readonly forced: boolean;
   /** What is left of the cooldown. */

@@ -35,6 +35,6 @@ export function isSlow({ slowCall }: CircuitBreakerSettings, durationMs: number)
   return slowCall !== undefined && durationMs >= slowCall.thresholdMs;
 }
 
-function reaches(count: number, calls: number, rate: number | undefined): boolean {
+export function reaches(count: number, calls: number, rate: number | undefined): boolean {
   return rate !== undefined && count > 0 && count / calls >= rate - 1e-9;
 }

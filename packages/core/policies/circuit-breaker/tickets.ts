@@ -1,0 +1,38 @@
+import { type ErrorMatcher, matchesError } from '../../errors/matcher.js';
+import type { OpcodeError } from '../../errors/opcode-error.js';
+import type { Call } from '../../pipeline/call.js';
+import type { Ticket } from '../../pipeline/part.js';
+import type { Verdict } from '../../pipeline/verdict.js';
+
+// Wrappers that change what a breaker's own ticket hears.
+
+/** For `ignore`: these errors count neither way. */
+export function ignoring(ignore: ErrorMatcher, ticket: Ticket): Ticket {
+  return {
+    settled: (verdict, durationMs, now, error) =>
+      ticket.settled?.(error && matchesError(ignore, error) ? 'neutral' : verdict, durationMs, now, error),
+  };
+}
+
+/** For `count: calls`: every attempt of a call holds this, and the breaker hears only how the last one went. */
+export class CallTicket implements Ticket {
+  #verdict: Verdict = 'neutral';
+  #error: OpcodeError | undefined;
+
+  constructor(call: Call, ticket: Ticket) {
+    const startedAt = call.timeline.now();
+    call.attach({
+      settled: () => {
+        const now = call.timeline.now();
+        ticket.settled?.(this.#verdict, now - startedAt, now, this.#error);
+      },
+    });
+  }
+
+  settled(verdict: Verdict, _durationMs: number, _now: number, error: OpcodeError | undefined): void {
+    // The hedges that a success aborts settle after it.
+    if (this.#verdict === 'success') return;
+    this.#verdict = verdict;
+    this.#error = error;
+  }
+}
