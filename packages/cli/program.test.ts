@@ -45,7 +45,7 @@ test("the starter has the shipped file's policies, and its commented examples lo
     env: { REDIS_URL: 'redis://host' },
   });
   expect([config.policies.size, config.routes.length, config.upstreams.length, config.errors.length]).toEqual([
-    5, 1, 2, 1,
+    6, 1, 2, 1,
   ]);
 });
 

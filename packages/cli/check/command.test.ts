@@ -2,10 +2,10 @@ import { expect, test } from 'vitest';
 import { configFile, runCli } from '../testing/run-cli.js';
 
 const check = (yaml, ...flags) => runCli(['check', configFile(yaml), ...flags]);
-async function rulesOf(yaml, ignored) {
+async function rulesOf(yaml, ignored, ofAdvice = false) {
   const { errors, warnings } = JSON.parse((await check(yaml, '--json', '--ignore', ignored)).stdout);
   expect(errors).toEqual([]);
-  return warnings.map(({ rule }) => rule);
+  return warnings.filter(({ advice = false }) => advice === ofAdvice).map(({ rule }) => rule);
 }
 
 test('the shipped file passes --strict', async () => {
@@ -174,4 +174,19 @@ test('the file may be named with --config, but only once', async () => {
   const file = configFile('policies: { default: {} }');
   expect(await runCli(['check', '--config', file])).toMatchObject({ status: 0, stdout: expect.stringContaining(file) });
   expect((await runCli(['check', file, '--config', file])).status).toBe(2);
+});
+
+test.each([
+  ['circuit_breaker: {}', ['breaker-trips-by-chance', 'long-cooldown']],
+  ['circuit_breaker: { consecutive_failures: 10, cooldown: 2s }', []],
+  ['circuit_breaker: { failure_rate: 50%, min_calls: 10, cooldown: 5s }', ['breaker-trips-by-chance']],
+  ['circuit_breaker: { failure_rate: 50%, min_calls: 100 }', ['long-cooldown']],
+  ['circuit_breaker: { count: calls, cooldown: 1s }, retry: { jitter: 10%, budget: {} }', []],
+  ['circuit_breaker: auto', []],
+  ['extends: standard, timeout: { attempt: 3s, total: 10s }', []],
+])('%s gets the advice %j, and passes --strict', async (keys, rules) => {
+  const yaml = `policies: { default: { ${keys} } }`;
+  expect(await rulesOf(yaml, 'unused-policy', true)).toEqual(rules);
+  const { status, stdout } = await check(yaml, '--strict');
+  expect([status, stdout.includes('circuit_breaker: auto opens')]).toEqual([0, rules.length > 0]);
 });

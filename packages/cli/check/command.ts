@@ -40,7 +40,7 @@ function check(given: string | undefined, { config, strict, ignore = [], json }:
   const file = chooseConfigFile(given ?? config);
   const { text, errors, warnings: found } = inspect(file);
   const warnings = found.filter(({ rule }) => !ignore.includes(rule));
-  const ok = errors.length === 0 && !(strict && warnings.length > 0);
+  const ok = errors.length === 0 && !(strict && warnings.some(({ advice }) => !advice));
   if (!ok) process.exitCode = EXIT_FAILURE;
   if (json) {
     printJson({ file, ok, errors, warnings });
@@ -48,9 +48,16 @@ function check(given: string | undefined, { config, strict, ignore = [], json }:
   }
   const lines = text.split('\n');
   for (const finding of [...errors, ...warnings]) print(formatFinding(finding, lines));
-  const counts = errors.length > 0 ? plural(errors.length, 'error') : `valid, ${plural(warnings.length, 'warning')}`;
+  const advice = warnings.filter((found) => found.advice).length;
+  const counts =
+    errors.length > 0 ? plural(errors.length, 'error') : `valid, ${plural(warnings.length - advice, 'warning')}`;
   const failure = !ok && errors.length === 0 ? ', which --strict does not allow' : '';
-  print(paint(ok ? 'green' : 'red', `${printable(file)}: ${counts}${failure}`));
+  print(
+    paint(
+      ok ? 'green' : 'red',
+      `${printable(file)}: ${counts}${failure}${advice > 0 ? `; ${plural(advice, 'piece', 'pieces')} of advice` : ''}`,
+    ),
+  );
 }
 
 export function registerCheck(program: Command): void {

@@ -13,7 +13,7 @@ export function policyWarnings(given: Omit<CheckSubject, 'schedule'>): Warning[]
       return schedule;
     },
   };
-  const rules = MODULES.flatMap((module) => Object.entries(module.warnings ?? {}));
+  const rules = MODULES.flatMap((module) => Object.entries({ ...module.warnings, ...module.advice }));
   return rules.flatMap(([rule, find]) =>
     [...find(subject)].flatMap(([path, message]) => {
       const place = subject.origins.get(path);

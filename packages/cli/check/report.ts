@@ -38,7 +38,9 @@ function excerpt(line: string, number: number, column: number): string[] {
 /** The place, the source line, and under it the message. */
 export function formatFinding(finding: ConfigProblem | Warning, sourceLines: readonly string[]): string {
   const [style, label] =
-    'rule' in finding ? (['yellow', `warning [${finding.rule}]`] as const) : (['red', 'error'] as const);
+    'rule' in finding
+      ? (['yellow', `${finding.advice ? 'advice' : 'warning'} [${finding.rule}]`] as const)
+      : (['red', 'error'] as const);
   const heading =
     `${paint('bold', printable(formatPlace(finding)))} ${paint(style, label)} ${printable(finding.path)}`.trim();
   const message = printable(finding.message);

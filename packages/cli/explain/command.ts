@@ -13,6 +13,8 @@ function explainValues(loaded: LoadedConfig, policy: ResolvedPolicy): ExplainedV
     let origin = origins.get(path);
     if (path === 'errors') origin ??= placeOf(loaded.written, 'errors');
     if (path === 'timeout.attemptMs' && value === false) origin = origins.get('timeout') ?? origin;
+    // The values of a built-in policy stand in no file.
+    if (origin?.file === undefined) origin = undefined;
     // The output may end up in a CI log, and this is the one setting that can hold any text.
     return { key, value: path === 'fallback.value' && origin?.variables ? HIDDEN : value, origin };
   });

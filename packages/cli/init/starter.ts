@@ -1,5 +1,5 @@
-/** The policies of the starter file. They are there to be named in code, so `check` never calls them unused. */
-export const PRESET_POLICIES = ['default', 'http-action', 'crud-action'];
+/** The built-in policies, and those of the starter file. They are there to be named in code, so `check` never calls them unused. */
+export const PRESET_POLICIES = ['default', 'http-action', 'crud-action', 'standard'];
 
 /** The shipped file without the example shop: nothing in it binds a route, a host or a method until the user says so. */
 export function starterFile(schemaPath: string): string {
@@ -36,12 +36,10 @@ policies:
       max_attempts: 2
       max_delay: 10s
 
-  # A dependency that the service can do without.
+  # A dependency that the service can do without. The built-in policy \`standard\` needs only its timeouts chosen.
   # inventory:
-  #   extends: default
-  #   timeout: { attempt: 2s, total: 10s }
-  #   retry: { delay: 100ms }
-  #   circuit_breaker: { consecutive_failures: 5, cooldown: 30s }
+  #   extends: standard
+  #   timeout: { attempt: 3s, total: 10s }
   #   fallback: { value: { in_stock: null } }
 
   # A route that must not be overloaded, and must never run twice for one Idempotency-Key.

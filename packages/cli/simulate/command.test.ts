@@ -142,3 +142,28 @@ test('--html writes a page that loads nothing, fits a phone and keeps names as t
   expect(await page.locator('polyline').count()).toBe(6);
   expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(390);
 });
+
+const suite = (...args) => runCli(['simulate', '--config', configFile(YAML), '--suite', '--rate', '5', ...args]);
+
+test('the suite passes standard, and fails a policy that does harm', async () => {
+  const [good, bad] = [await suite('standard'), await suite('guarded')];
+  expect([good.status, bad.status]).toEqual([0, 1]);
+  expect(good.stdout).toMatch(/fails 35% +6\d\.\d% +[78]\d\.\d% +\+1\d\.\d +1\.2\d×\n/);
+  expect(good.stdout).toContain('standard does no harm');
+  expect(bad.stdout).toMatch(/fails 70% .* harm\n/);
+  expect(bad.stdout).toContain('guarded: The fallback handler');
+});
+
+test('the suite gives JSON and a page with two drawings for each situation', async () => {
+  const page = join(dirname(configFile('')), 'suite.html');
+  const { rows, setting } = JSON.parse((await suite('standard', '--json', '--html', page)).stdout);
+  expect(setting).toEqual({ seed: 1, rate: 5, latencyMs: 60 });
+  expect(readFileSync(page, 'utf8').match(/<svg /g)).toHaveLength(2 * rows.length);
+});
+
+test('the suite refuses a flag that it would ignore', async () => {
+  expect(await suite('standard', '--outage', '5s')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('--suite sets --outage itself'),
+  });
+});

@@ -2,11 +2,13 @@ import { writeFileSync } from 'node:fs';
 import type { Command } from 'commander';
 import { OpcodeError } from '../../core/index.js';
 import { loadChosenConfig, policyNamed } from '../config-file.js';
-import { paint, print, printable, printJson } from '../output.js';
+import { EXIT_FAILURE, paint, print, printable, printJson } from '../output.js';
 import { renderHtml } from './html.js';
 import { progressBar } from './progress.js';
-import { addScenarioFlags, type ScenarioFlags, scenarioOf } from './scenario-flags.js';
+import { addScenarioFlags, type ScenarioFlags, scenarioOf, suiteSettingOf } from './scenario-flags.js';
 import type { Contender } from './simulate.js';
+import { renderSuiteHtml } from './suite/html.js';
+import { renderSuiteTerminal } from './suite/report.js';
 import { renderTerminal } from './terminal.js';
 
 interface Flags extends ScenarioFlags {
@@ -15,11 +17,13 @@ interface Flags extends ScenarioFlags {
   readonly againstConfig?: string;
   readonly html?: string;
   readonly json?: boolean;
+  readonly suite?: boolean;
 }
 
 const EXAMPLES = `
 Examples:
   opcode-resilience simulate inventory
+  opcode-resilience simulate inventory --suite
   opcode-resilience simulate inventory --against default --outage-kind slow
   opcode-resilience simulate inventory --rate 1000 --duration 10m --html outage.html`;
 
@@ -29,6 +33,7 @@ export function registerSimulate(program: Command): void {
     .description('run a policy through an outage, on a virtual clock')
     .argument('<policy>', 'the name of a policy')
     .option('--config <file>', 'the config file (default: the one that the library would load)')
+    .option('--suite', 'play many kinds of failure, and fail if the policy does harm in any')
     .option('--against <policy>', 'compare with this policy, in place of no policy')
     .option('--against-config <file>', 'take the policy to compare with from this file')
     .option('--html <file>', 'also write the charts, as one self-contained page')
@@ -39,24 +44,49 @@ export function registerSimulate(program: Command): void {
   addScenarioFlags(command);
 }
 
+/** A result in each of its forms. */
+interface Output {
+  readonly data: unknown;
+  text(): string;
+  html(): string;
+}
+
 async function runSimulation(name: string, flags: Flags, command: Command): Promise<void> {
-  const scenario = scenarioOf(flags, (problem) => command.error(`error: ${problem}`));
+  const play = (flags.suite ? suitePlayer : outagePlayer)(flags, command);
   if (flags.html !== undefined && !/\.html?$/i.test(flags.html)) {
     // `--html resilience.yaml`, meant as a switch and a file, must not overwrite the config.
     command.error('error: --html needs the name of the page to write, ending in .html');
   }
   const contenders = contendersFor(name, flags);
-  // Here, so that the other commands start without the fake timers.
-  const { simulate } = await import('./simulate.js');
   const progress = progressBar(process.stderr);
-  const simulation = await simulate(scenario, contenders, progress.show).finally(progress.clear);
-  if (!flags.json) print(renderTerminal(simulation, paint));
-  if (flags.html !== undefined) writePage(flags.html, renderHtml(simulation));
-  if (flags.json) printJson(simulation);
+  const output = await play(contenders, progress.show).finally(progress.clear);
+  if (!flags.json) print(output.text());
+  if (flags.html !== undefined) writePage(flags.html, output.html());
+  if (flags.json) printJson(output.data);
   else if (flags.html !== undefined) print('', `Wrote ${printable(flags.html)}`);
 }
 
-function contendersFor(name: string, flags: Flags): Contender[] {
+// A player imports the simulator only when it runs, so that the other commands start without the fake timers.
+type Player = (contenders: [Contender, Contender], onProgress: (share: number) => void) => Promise<Output>;
+
+function outagePlayer(flags: Flags, command: Command): Player {
+  const scenario = scenarioOf(flags, (problem) => command.error(`error: ${problem}`));
+  return async (contenders, onProgress) => {
+    const data = await (await import('./simulate.js')).simulate(scenario, contenders, onProgress);
+    return { data, text: () => renderTerminal(data, paint), html: () => renderHtml(data) };
+  };
+}
+
+function suitePlayer(flags: Flags, command: Command): Player {
+  const setting = suiteSettingOf(flags, command);
+  return async (contenders, onProgress) => {
+    const data = await (await import('./suite/suite.js')).playSuite(setting, contenders, onProgress);
+    if (data.rows.some(({ harm }) => harm)) process.exitCode = EXIT_FAILURE;
+    return { data, text: () => renderSuiteTerminal(data, paint), html: () => renderSuiteHtml(data) };
+  };
+}
+
+function contendersFor(name: string, flags: Flags): [Contender, Contender] {
   const { config } = loadChosenConfig(flags.config);
   const first = { label: name, policy: policyNamed(config, name) };
   const { against, againstConfig } = flags;

@@ -1,5 +1,5 @@
 import { isDuring, type Scenario } from './scenario.js';
-import { seededRandom } from './seeded-random.js';
+import { drawLogNormal, seededRandom } from './seeded-random.js';
 
 export const SLOWDOWN = 10;
 /** Where the 99th percentile of a standard normal distribution lies. */
@@ -44,9 +44,7 @@ export class Dependency {
     return { answer: this.#random() < errorRate ? 500 : 200, afterMs };
   }
 
-  /** Log-normal, by the Box-Muller transform. */
   #drawLatency(): number {
-    const normal = Math.sqrt(-2 * Math.log(1 - this.#random())) * Math.cos(2 * Math.PI * this.#random());
-    return this.#scenario.latencyMs.p50 * Math.exp(this.#latencySpread * normal);
+    return this.#scenario.latencyMs.p50 * drawLogNormal(this.#random, this.#latencySpread);
   }
 }

@@ -1,12 +1,11 @@
 import { describeScenario, formatTime, summaryRows } from './format.js';
-import { PAGE_STYLE } from './html-style.js';
+import { escapeHtml, htmlPage } from './html-page.js';
 import { type Period, TIMELINE_POINTS } from './recording.js';
 import type { Run, Simulation } from './results.js';
 import type { Scenario } from './scenario.js';
 import { type Series, seriesOf } from './series.js';
 
 const HEIGHT = 100;
-const escapeHtml = (text: string): string => text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 const round = (value: number): number => Math.round(value * 100) / 100;
 const key = (run: Run, index: number): string => `<span class="key run${index}"></span>${escapeHtml(run.label)}`;
 
@@ -95,32 +94,16 @@ function table({ scenario, runs }: Simulation): string {
   return `<table><thead><tr><td></td>${head}</tr></thead><tbody>\n${rows.join('\n')}\n</tbody></table>`;
 }
 
-/** One page with no script, which loads nothing. */
 export function renderHtml(simulation: Simulation): string {
   const { scenario, runs } = simulation;
-  const title = escapeHtml(runs.map((run) => run.label).join(' against '));
   const notes = runs.flatMap((run) => run.notes.map((note) => `<p>${escapeHtml(`${run.label}: ${note}`)}</p>`));
-  return `<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>Simulation: ${title}</title>
-<style>${PAGE_STYLE}</style>
-</head>
-<body>
-<header><h1>Simulation: ${title}</h1><p>${describeScenario(scenario).join(' ')}</p></header>
-<main>
-<div>${table(simulation)}${notes.join('\n')}</div>
+  const main = `<div>${table(simulation)}${notes.join('\n')}</div>
 <div>
 ${seriesOf(simulation, TIMELINE_POINTS)
   .map((series) => chart(simulation, series))
   .join('\n')}
 ${runs.map((run, index) => breakerStrip(scenario, run, index)).join('\n')}
-</div>
-</main>
-</body>
-</html>
-`;
+</div>`;
+  const title = `Simulation: ${runs.map((run) => run.label).join(' against ')}`;
+  return htmlPage({ title, summary: describeScenario(scenario).join(' '), main });
 }

@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { durationFlag, rateFlag } from '../flags.js';
 import { formatCount, formatTime } from './format.js';
 import { OUTAGE_KINDS, type OutageKind, type Scenario } from './scenario.js';
+import type { Setting } from './suite/situations.js';
 
 /** A call takes some 25 bytes to record, and a few microseconds to simulate. */
 const MAX_CALLS = 10_000_000;
@@ -86,4 +87,29 @@ export function scenarioOf(flags: ScenarioFlags, refuse: (problem: string) => ne
     errorRate,
     outage: outage > 0 ? { kind: flags.outageKind, startMs: outageAt, endMs: outageAt + outage } : null,
   };
+}
+
+/** The suite's situations set these themselves. */
+const NOT_FOR_SUITE = [
+  'duration',
+  'capacity',
+  'maxQueue',
+  'latencyP99',
+  'errorRate',
+  'outage',
+  'outageAt',
+  'outageKind',
+];
+/** Its busiest situation makes 240 calls for each call a second, and keeps them all in memory. */
+const HIGHEST_SUITE_RATE = 5000;
+
+export function suiteSettingOf({ seed, rate, latency }: ScenarioFlags, command: Command): Setting {
+  const isGiven = (name: string): boolean => command.getOptionValueSource(name) === 'cli';
+  const refused = command.options.find(
+    (option) => NOT_FOR_SUITE.includes(option.attributeName()) && isGiven(option.attributeName()),
+  );
+  if (refused) command.error(`error: --suite sets ${refused.long} itself; it takes --rate, --latency and --seed`);
+  if (rate < 1 || rate > HIGHEST_SUITE_RATE)
+    command.error(`error: with --suite, --rate must be from 1 to ${HIGHEST_SUITE_RATE}`);
+  return { seed, rate: isGiven('rate') ? rate : 80, latencyMs: isGiven('latency') ? latency : 60 };
 }

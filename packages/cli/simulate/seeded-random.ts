@@ -16,3 +16,8 @@ export function seededRandom(seed: number, purpose: string): () => number {
     return (result >>> 0) / 2 ** 32;
   };
 }
+
+/** A factor with a median of 1, whose logarithm has the standard deviation `spread`, by the Box-Muller transform. */
+export function drawLogNormal(random: () => number, spread: number): number {
+  return Math.exp(spread * Math.sqrt(-2 * Math.log(1 - random())) * Math.cos(2 * Math.PI * random()));
+}

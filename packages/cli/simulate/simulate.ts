@@ -1,20 +1,17 @@
 import {
   type AttemptHandle,
   after,
-  type CallOptions,
   createResilience,
-  httpError,
-  mapError,
   now,
   OpcodeError,
   type Pipeline,
   type ResolvedPolicy,
   runtimeOf,
 } from '../../core/index.js';
-import { OUTBOUND_CALL } from '../../http/profiles.js';
-import { type Answer, Dependency } from './dependency.js';
+import { Dependency } from './dependency.js';
 import { formatCount } from './format.js';
-import { FELL_BACK, Recording, SUCCEEDED } from './recording.js';
+import { Recording, SUCCEEDED } from './recording.js';
+import { CALL, checkAttempts, errorsFor, sendRequest } from './requests.js';
 import { measure, type Run, type Simulation } from './results.js';
 import type { Scenario } from './scenario.js';
 import { withStandIns } from './stand-ins.js';
@@ -23,16 +20,6 @@ import { withVirtualClock } from './virtual-clock.js';
 
 /** A waiting call holds a kilobyte or two. */
 const MAX_CALLS_IN_FLIGHT = 500_000;
-/** Unlimited attempts without a wait would take hours to simulate. */
-const MAX_ATTEMPTS = 10_000;
-
-const CALL: CallOptions<number> = {
-  profile: OUTBOUND_CALL,
-  target: 'dependency',
-  idempotent: true,
-  cacheKey: 'request',
-  fromFallback: () => FELL_BACK,
-};
 
 export interface Contender {
   readonly label: string;
@@ -61,19 +48,6 @@ export async function simulate(
   return { version: 1, scenario, runs };
 }
 
-/** One of each, since making an error costs more than simulating a call. */
-function errorsFor(rules: ResolvedPolicy['errors']): Record<Exclude<Answer, 200>, OpcodeError> {
-  const socketError = (code: string, syscall: string): OpcodeError =>
-    mapError(Object.assign(new Error(`${syscall} ${code}`), { code, syscall }), rules);
-  // Frozen, so that no call leaves its history on an error that the next one gets.
-  return {
-    500: Object.freeze(httpError(500, { upstream: true, rules })),
-    503: Object.freeze(httpError(503, { upstream: true, rules })),
-    ECONNREFUSED: Object.freeze(socketError('ECONNREFUSED', 'connect')),
-    ECONNRESET: Object.freeze(socketError('ECONNRESET', 'read')),
-  };
-}
-
 function playWithoutPolicy(recording: Recording): void {
   const dependency = new Dependency(recording.scenario);
   const errors = errorsFor([]);
@@ -99,7 +73,8 @@ function playWithPolicy(recording: Recording, policy: ResolvedPolicy, onPause: (
       await clock.runUntil(
         () => recording.settled === recording.startTimes.length,
         () => {
-          checkLimits(policy, sent.calls - recording.settled, sent.mostAttempts);
+          checkCallsInFlight(policy, sent.calls - recording.settled);
+          checkAttempts(policy, sent.mostAttempts);
           onPause();
         },
       );
@@ -109,19 +84,10 @@ function playWithPolicy(recording: Recording, policy: ResolvedPolicy, onPause: (
   });
 }
 
-function checkLimits({ name }: ResolvedPolicy, inFlight: number, mostAttempts: number): void {
-  const refuse = (limit: number, what: string, advice: string): never => {
-    throw new OpcodeError(
-      'VALIDATION_ERROR',
-      `Policy "${name}" lets more than ${formatCount(limit)} ${what}: ${advice}`,
-    );
-  };
-  if (inFlight > MAX_CALLS_IN_FLIGHT) {
-    refuse(MAX_CALLS_IN_FLIGHT, 'calls wait at once', 'give it a shorter timeout, or lower --rate or --outage');
-  }
-  if (mostAttempts > MAX_ATTEMPTS) {
-    refuse(MAX_ATTEMPTS, 'attempts be made for one call', 'give it a longer retry delay, or fewer max_attempts');
-  }
+function checkCallsInFlight({ name }: ResolvedPolicy, inFlight: number): void {
+  if (inFlight <= MAX_CALLS_IN_FLIGHT) return;
+  const problem = `Policy "${name}" lets more than ${formatCount(MAX_CALLS_IN_FLIGHT)} calls wait at once`;
+  throw new OpcodeError('VALIDATION_ERROR', `${problem}: give it a shorter timeout, or lower --rate or --outage`);
 }
 
 /** Returns counts that grow as the clock runs. */
@@ -135,24 +101,12 @@ function sendCalls(
   const errors = errorsFor(pipeline.policy.errors);
   const sent = { calls: 0, mostAttempts: 0 };
 
-  const request = (attempt: AttemptHandle): Promise<number> =>
-    new Promise((resolve, reject) => {
-      const sentAt = elapsed();
-      recording.request(sentAt);
-      sent.mostAttempts = Math.max(sent.mostAttempts, attempt.number);
-      const { answer, afterMs } = dependency.receive(sentAt);
-      const reply = after(afterMs, () => {
-        if (answer === 'ECONNREFUSED') attempt.markNotRun();
-        if (answer !== 200) return reject(errors[answer]);
-        attempt.remember(true);
-        resolve(SUCCEEDED);
-      });
-      // As an HTTP client does, it ends when it is aborted, which frees its place in a bulkhead.
-      attempt.onAbort((reason) => {
-        reply.cancel();
-        reject(reason);
-      });
-    });
+  const request = (attempt: AttemptHandle): Promise<number> => {
+    const sentAt = elapsed();
+    recording.request(sentAt);
+    sent.mostAttempts = Math.max(sent.mostAttempts, attempt.number);
+    return sendRequest(attempt, dependency.receive(sentAt), errors);
+  };
 
   const startDueCalls = (): void => {
     const time = elapsed();

@@ -44,15 +44,18 @@ function timeline(simulation: Simulation, paint: Paint): string[] {
   ];
 }
 
-function table({ scenario, runs }: Simulation, paint: Paint): string[] {
-  const rows = [['', ...runs.map((run) => run.label)], ...summaryRows(scenario, runs)].map((row) => row.map(printable));
+/** The lines of a table whose first column is text and whose others are figures. */
+export function alignRight(cells: readonly (readonly string[])[]): string[] {
+  const rows = cells.map((row) => row.map(printable));
   const width = (column: number): number => Math.max(...rows.map((row) => row[column]?.length ?? 0));
-  return rows.map((row, index) => {
-    const text = row
-      .map((cell, column) => (column ? cell.padStart(width(column) + 3) : cell.padEnd(width(0))))
-      .join('');
-    return index === 0 ? paint('bold', text) : text;
-  });
+  return rows.map((row) =>
+    row.map((cell, column) => (column ? cell.padStart(width(column) + 3) : cell.padEnd(width(0)))).join(''),
+  );
+}
+
+function table({ scenario, runs }: Simulation, paint: Paint): string[] {
+  const lines = alignRight([['', ...runs.map((run) => run.label)], ...summaryRows(scenario, runs)]);
+  return lines.map((line, index) => (index === 0 ? paint('bold', line) : line));
 }
 
 export function renderTerminal(simulation: Simulation, paint: Paint): string {

@@ -1,4 +1,4 @@
-export const PAGE_STYLE = `
+const PAGE_STYLE = `
 :root { color-scheme: light dark; --paper: #fff; --ink: #1f2328; --faint: #59636e; --rule: #d1d9e0; --band: #eceff2; --run0: #0a62c9; --run1: #d9730d; }
 @media (prefers-color-scheme: dark) {
   :root { --paper: #0d1117; --ink: #f0f6fc; --faint: #9ea7b3; --rule: #3d444d; --band: #212730; --run0: #6cb6ff; --run1: #e8913a; }
@@ -40,3 +40,35 @@ polyline.run1 { stroke-dasharray: 6 2; }
 .key.mark { border-top-style: dotted; }
 .key.outage { height: .8rem; border: 1px solid var(--rule); background: var(--band); }
 `;
+
+export const escapeHtml = (text: string): string =>
+  text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+
+interface Page {
+  /** Plain text, as is the summary. */
+  readonly title: string;
+  readonly summary: string;
+  readonly main: string;
+  readonly style?: string;
+}
+
+/** One page with no script, which loads nothing. */
+export function htmlPage({ title, summary, main, style = '' }: Page): string {
+  return `<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>${escapeHtml(title)}</title>
+<style>${PAGE_STYLE}${style}</style>
+</head>
+<body>
+<header><h1>${escapeHtml(title)}</h1><p>${escapeHtml(summary)}</p></header>
+<main>
+${main}
+</main>
+</body>
+</html>
+`;
+}
