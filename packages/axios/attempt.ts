@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import axios, { type AxiosHeaders, type AxiosResponse, type InternalAxiosRequestConfig } from 'axios';
 import type { AttemptHandle } from '../core/index.js';
+import type { Relocation } from '../http/failover/request-failover.js';
 import { discardStream, isStream } from '../http/outbound/body.js';
 import type { OutboundCall } from '../http/outbound/call.js';
 import { defineHidden } from '../http/outbound/hidden.js';
@@ -32,6 +33,9 @@ export async function sendAttempt(sender: Sender, attempt: AttemptHandle): Promi
   const abort = controller.abort.bind(controller);
   attempt.onAbort(abort);
   const config = configForAttempt(sender, controller.signal);
+  const moved = call.failover?.relocate(attempt, config.headers, beforeAttempt !== undefined);
+  if (moved) Object.assign(config, { baseURL: undefined, url: moved.url.href });
+  if (moved?.dropsCredentials) config.auth = undefined;
   if (beforeAttempt) await call.prepare(attempt, beforeAttempt, config);
   call.aboutToSend(config.headers, attempt, config.timeout);
 
@@ -52,7 +56,7 @@ export async function sendAttempt(sender: Sender, attempt: AttemptHandle): Promi
     throw failureOf(call, attempt, thrown, wasDirect);
   }
   adopt(sender, response, abort);
-  if (call.lastGood) remember(call.lastGood, attempt, config, response);
+  if (call.lastGood) remember(call.lastGood, attempt, moved ? asNamed(config, moved, sender) : config, response);
   return response;
 }
 
@@ -67,6 +71,7 @@ function configForAttempt(sender: Sender, signal: Config['signal']): Config {
     beforeAttempt ||
     call.policy.propagateDeadline ||
     call.lastGood ||
+    call.failover ||
     data !== config.data ||
     transport.kind === 'custom'
   ) {
@@ -120,6 +125,12 @@ function peek(response: AxiosResponse, attempt: AttemptHandle): Promise<Buffer |
   const [forCaller, forRules] = body.tee();
   response.data = forCaller;
   return peekBranch(forRules, waitMs);
+}
+
+/** An answer from another endpoint is remembered under the URL that the caller named, unless the hook changed it. */
+function asNamed(sent: Config, moved: Relocation, { config: { baseURL, url } }: Sender): Config {
+  const isUnchanged = sent.url === moved.url.href && sent.baseURL === undefined;
+  return isUnchanged ? Object.assign(copyConfig(sent), { baseURL, url }) : sent;
 }
 
 function remember(lastGood: LastGood, attempt: AttemptHandle, sent: Config, response: AxiosResponse): void {

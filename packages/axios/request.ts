@@ -1,6 +1,6 @@
 import axios, { type InternalAxiosRequestConfig } from 'axios';
 import { isStream } from '../http/outbound/body.js';
-import { type HeaderList, type OutboundRequest, originOf, parseUrl } from '../http/outbound/request.js';
+import { type OutboundRequest, originOf, parseUrl, type RequestHeaders } from '../http/outbound/request.js';
 
 const ABSOLUTE_URL = /^([a-z][a-z\d+\-.]*:)?\/\//i;
 
@@ -9,7 +9,7 @@ export class AxiosRequest implements OutboundRequest {
   readonly method: string;
   readonly url: URL | undefined;
   readonly target: string;
-  readonly headers: HeaderList;
+  readonly headers: RequestHeaders;
   readonly signal: AbortSignal | undefined;
   readonly stream: object | undefined;
   readonly auth: unknown;
@@ -24,6 +24,17 @@ export class AxiosRequest implements OutboundRequest {
     this.signal = (config.signal ?? undefined) as AbortSignal | undefined;
     this.stream = isStream(config.data) ? config.data : undefined;
     this.auth = config.auth;
+  }
+
+  get secretHeaders(): readonly unknown[] {
+    const { sensitiveHeaders } = this.#config as { sensitiveHeaders?: unknown };
+    return Array.isArray(sensitiveHeaders) ? sensitiveHeaders : [];
+  }
+
+  queryNames(): string[] {
+    const { params } = this.#config;
+    const own = params instanceof URLSearchParams ? params.keys() : Object.keys(params ?? {});
+    return [...(this.url?.searchParams.keys() ?? []), ...own];
   }
 
   identity(): readonly unknown[] | undefined {

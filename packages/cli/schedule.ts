@@ -41,7 +41,9 @@ export function scheduleOf(policy: ResolvedPolicy, profile: CallProfile = FUNCTI
   const { timeout } = policy;
   const { totalMs = Number.POSITIVE_INFINITY } = timeout;
   const retry = policy.hedge ? retrySettingsWhenHedged(policy, policy.hedge) : policy.retry;
-  const maxAttempts = retry?.maxAttempts ?? 1;
+  const retried = retry?.maxAttempts ?? 1;
+  const endpoints = policy.failover?.endpoints.length ?? 1;
+  const maxAttempts = retried === 'unlimited' ? retried : Math.max(retried, endpoints);
   const isEndless = maxAttempts === 'unlimited' || maxAttempts > COUNTED_ATTEMPTS;
   const count = isEndless ? LISTED_ATTEMPTS : maxAttempts;
   const extension = timeout.onTimeout === 'extend_timeout' ? timeout.extendBy : 1;
@@ -49,8 +51,10 @@ export function scheduleOf(policy: ResolvedPolicy, profile: CallProfile = FUNCTI
   const attempts: PlannedAttempt[] = [];
   let [shortestWaitMs, longestWaitMs, shortestWaitsMs, limitsMs, endsByMs] = [0, 0, 0, 0, 0];
   for (let attempt = 1; attempt <= count; attempt++) {
-    if (retry && attempt > 1) {
-      shortestWaitMs = backoffDelay(retry, attempt - 1, shortestWaitMs, 0);
+    if (retried !== 'unlimited' && attempt > retried) longestWaitMs = 0;
+    else if (retry && attempt > 1) {
+      // The first attempt at each endpoint has no wait, but a call may have to stay where it is.
+      shortestWaitMs = attempt <= endpoints ? 0 : backoffDelay(retry, attempt - 1, shortestWaitMs, 0);
       longestWaitMs = backoffDelay(retry, attempt - 1, longestWaitMs, 1);
     }
     const limitMs = Math.round(attemptLimit(timeout, attempt) * extension);

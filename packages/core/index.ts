@@ -31,6 +31,7 @@ export * from './pipeline/profile.js';
 export * from './pipeline/repeat-safety.js';
 export type * from './policies/circuit-breaker/status.js';
 export { MODULES } from './policies/combined.js';
+export { type FailoverSettings, parseEndpoint } from './policies/failover/config.js';
 export type { FallbackSettings } from './policies/fallback/config.js';
 export * from './policies/fallback/stale.js';
 export { mayHedge, retrySettingsWhenHedged } from './policies/hedge/hedger.js';

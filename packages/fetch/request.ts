@@ -39,6 +39,17 @@ export class FetchRequest implements OutboundRequest {
     this.stream = isStream(body) ? body : undefined;
   }
 
+  /** The arguments for the same request at another URL. A Request cannot change its own, so its options are copied. */
+  async argumentsAt(url: URL, headers: Headers, signal: AbortSignal): Promise<[string, RequestInit]> {
+    const init = await this.initFor(headers, signal);
+    if (typeof this.input === 'string') return [url.href, init];
+    const { method, redirect, mode, credentials, cache, integrity, keepalive } = this.input;
+    const given = Object.entries(init).filter(([, value]) => value !== undefined);
+    const body = init.body ?? (this.stream as Body);
+    const own = { method, redirect, mode, credentials, cache, integrity, keepalive, duplex: 'half' } as const;
+    return [url.href, { ...own, ...Object.fromEntries(given), body }];
+  }
+
   /** What to pass to fetch, besides `input`. Every attempt gets the same bytes. */
   async initFor(headers: Headers, signal: AbortSignal): Promise<RequestInit> {
     this.#body ??= this.#carrier?.blob();
@@ -56,6 +67,10 @@ export class FetchRequest implements OutboundRequest {
     } catch {
       return true;
     }
+  }
+
+  queryNames(): string[] {
+    return [...(this.url?.searchParams.keys() ?? [])];
   }
 
   identity(): readonly unknown[] | undefined {

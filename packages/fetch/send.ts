@@ -77,21 +77,28 @@ async function sendAttempt(sender: Sender, attempt: AttemptHandle): Promise<Resp
   const controller = new AbortController();
   const abort = controller.abort.bind(controller);
   attempt.onAbort(abort);
-  const headers = beforeAttempt || call.policy.propagateDeadline ? new Headers(request.headers) : request.headers;
-  if (beforeAttempt) await call.prepare(attempt, beforeAttempt, { method: request.method, url: request.href, headers });
+  const { method } = request;
+  const changesHeaders = beforeAttempt || call.policy.propagateDeadline || call.failover;
+  const headers = changesHeaders ? new Headers(request.headers) : request.headers;
+  const movedTo = call.failover?.relocate(attempt, headers, beforeAttempt !== undefined)?.url;
+  if (beforeAttempt)
+    await call.prepare(attempt, beforeAttempt, { method, url: movedTo?.href ?? request.href, headers });
   call.aboutToSend(headers, attempt);
 
   let response: Response;
   sender.requestsSent++;
   try {
-    response = await fetch(request.input, await request.initFor(headers, controller.signal));
+    response = await (movedTo
+      ? fetch(...(await request.argumentsAt(movedTo, headers, controller.signal)))
+      : fetch(request.input, await request.initFor(headers, controller.signal)));
   } catch (thrown) {
     if (request.isMalformed(thrown)) {
       call.markNotRun(attempt);
       const message = 'fetch refused the URL or the options of the request';
       throw createError('NON_RETRYABLE', message, { cause: thrown }, { mapped: true });
     }
-    const notRun = neverConnected(thrown) && (!request.followsRedirects || failedAtFirstHop(thrown, request));
+    const firstHop = { method, url: movedTo ?? request.url };
+    const notRun = neverConnected(thrown) && (!request.followsRedirects || failedAtFirstHop(thrown, firstHop));
     if (notRun) call.markNotRun(attempt);
     throw asTransportFailure(thrown);
   }

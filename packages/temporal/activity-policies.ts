@@ -45,5 +45,5 @@ export class ActivityPolicies {
 function singleAttempt(policy: ResolvedPolicy): ResolvedPolicy {
   // The section stays for `retry.check`.
   const retry = policy.retry && { ...policy.retry, maxAttempts: 1 };
-  return { ...policy, retry, budget: undefined, hedge: undefined, fallback: undefined };
+  return { ...policy, retry, budget: undefined, hedge: undefined, failover: undefined, fallback: undefined };
 }

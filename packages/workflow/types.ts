@@ -16,7 +16,9 @@ export interface ActionContext<Input = unknown> {
   /** Aborts on a timeout, when the run is stopped, and when this worker closes or loses its lease. */
   readonly signal: AbortSignal;
   readonly heartbeat: () => void;
-  /** The same across retries and crashes. Send it with the step's write. */
+  /** Under a policy with `failover`, the one of its `endpoints` that this attempt must use. */
+  readonly endpoint?: string;
+  /** The same across retries and crashes. Send it with the step's write. Reading it keeps the step at its first endpoint. */
   readonly idempotencyKey: string;
   readonly runId: string;
   readonly stepId: string;

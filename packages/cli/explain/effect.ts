@@ -2,6 +2,7 @@ import { type CallProfile, FUNCTION_CALL, mayHedge, RepeatSafety, type ResolvedP
 import { isIdempotentMethod } from '../../http/methods.js';
 import { INBOUND_CALL, OUTBOUND_CALL } from '../../http/profiles.js';
 import { natureOfRequest } from '../../http/request-nature.js';
+import { failoverEffect } from './failover.js';
 import type { Subject } from './subject.js';
 
 /** What a policy comes to for one kind of call. */
@@ -36,18 +37,24 @@ export function effectOn(subject: Subject): Effect {
   const [profile, safety] = describeCall(subject);
   if (subject.kind === 'activity') {
     const notes = retry && safety.needsProof ? ['Since the policy says idempotent: false, it gets one attempt.'] : [];
-    return { policy: { ...policy, retry: safety.needsProof ? undefined : retry, hedge: undefined }, profile, notes };
+    return {
+      policy: { ...policy, retry: safety.needsProof ? undefined : retry, hedge: undefined, failover: undefined },
+      profile,
+      notes,
+    };
   }
   // Only the user's check can prove that a handler which has started did nothing.
   const retried = !profile.servesClient || !safety.needsProof || Boolean(retry?.check);
   const hedged = mayHedge(profile, safety);
+  const { failover, notes: endpointNotes } = failoverEffect(subject, safety);
   const notes = [
+    ...endpointNotes,
     retry && retryNote(subject, safety, retried),
     hedge && !hedged && `${profile.mayHedge ? 'A write' : 'An inbound request'} is never hedged.`,
     fallback && !fallback.on && safety.involvesWrite && 'A write gets no fallback, unless fallback.on names the error.',
   ];
   return {
-    policy: { ...policy, retry: retried ? retry : undefined, hedge: hedged ? hedge : undefined },
+    policy: { ...policy, retry: retried ? retry : undefined, hedge: hedged ? hedge : undefined, failover },
     profile,
     notes: notes.filter((note) => typeof note === 'string'),
   };

@@ -43,8 +43,11 @@ function scheduleLines({ policy }: Subject, schedule: Schedule): string[] {
     lines.push(`attempt ${attempts.length + 1} never starts: the waits before it would pass the total timeout`);
   } else if (maxAttempts === 'unlimited') lines.push('and so on, until the total timeout');
   else if (maxAttempts > attempts.length) lines.push(`and so on, to attempt ${maxAttempts}`);
-  if (policy.hedge)
-    lines.push(`A hedge starts the next attempt after ${time(policy.hedge.delayMs)}, so attempts may overlap.`);
+  if (policy.hedge) {
+    const { delay, delayMs = 0 } = policy.hedge;
+    const when = delay ? `the target's recent ${delay}` : time(delayMs);
+    lines.push(`A hedge starts the next attempt after ${when}, so attempts may overlap.`);
+  }
   const stretched = `; ${time(worstCaseWithRetryAfterMs)} if Retry-After asks for the longest waits`;
   return [
     paint('bold', 'Schedule'),

@@ -19,6 +19,8 @@ export interface Subject {
   readonly binding?: Place;
   /** Of a request. */
   readonly method?: string;
+  /** Of a request to an upstream. */
+  readonly url?: URL;
   /** What the policy alone does not tell about how it was chosen. */
   readonly notes: readonly string[];
 }
@@ -47,8 +49,9 @@ function upstreamSubject({ config, written }: LoadedConfig, method: string, addr
   }
   const binding = matchUpstream(config.upstreams, method, new URL(url));
   const policy = policyNamed(config, binding?.policy ?? 'default');
-  if (!binding) return { kind: 'upstream', policy, method, notes: ['No upstream matches, so default applies.'] };
-  return { kind: 'upstream', policy, method, binding: placeOf(written.upstreams ?? {}, binding.pattern), notes: [] };
+  const request = { kind: 'upstream', policy, method, url: new URL(url) } as const;
+  if (!binding) return { ...request, notes: ['No upstream matches, so default applies.'] };
+  return { ...request, binding: placeOf(written.upstreams ?? {}, binding.pattern), notes: [] };
 }
 
 function methodSubject({ config, written }: LoadedConfig, name: string): Subject {
@@ -66,7 +69,7 @@ function activitySubject({ config, written }: LoadedConfig, name: string): Subje
   const key = config.activities.has(name) ? name : '*';
   const bound = config.activities.get(key);
   const policy = policyNamed(config, bound ?? 'default');
-  const notes = ['Temporal makes the retries. fallback, hedge, retry.budget and idempotency do not apply.'];
+  const notes = ['Temporal makes the retries. failover, fallback, hedge, retry.budget and idempotency do not apply.'];
   if (bound !== undefined) return { kind: 'activity', policy, binding: placeOf(written.activities ?? {}, key), notes };
   const unbound = [
     `No line of activities names it${didYouMean(name, config.activities.keys()) || '.'}`,

@@ -8,6 +8,7 @@ import { AbortScope } from './abort-scope.js';
 import type { Call } from './call.js';
 import { attemptStorage, UserContext } from './context.js';
 import type { AttemptContext, AttemptHandle } from './contract.js';
+import { bindKeyToHome } from './own-key.js';
 import type { AttemptTimer, Destination, Ticket, TimeLimit } from './part.js';
 import { firstLimitOf } from './time-left.js';
 import { isProgrammingError, type Verdict, verdictOn } from './verdict.js';
@@ -253,6 +254,14 @@ export class Attempt implements AttemptHandle, Alarm {
     if (!this.settled) this.#notRun = true;
   }
 
+  useOwnKey(proof?: { readonly nothingRan: boolean }): void {
+    const refusal = bindKeyToHome(this);
+    if (!refusal) return;
+    if (proof?.nothingRan) this.markNotRun();
+    this.fail(refusal);
+    throw refusal;
+  }
+
   commit(): void {
     this.call.commit();
   }
@@ -318,7 +327,7 @@ export class Attempt implements AttemptHandle, Alarm {
     const { call } = this;
     this.#state = state;
     // Before any listener can run and end the call.
-    if (!this.#notRun) call.safety.attemptMayHaveRun();
+    if (!this.#notRun) call.safety.attemptMayHaveRun(this.destination.endpoint);
     call.timeline.remove(this);
     this.#leaveQueue();
     const durationMs = now - this.#startedAt;

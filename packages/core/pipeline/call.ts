@@ -13,7 +13,7 @@ import type { CallContext, CallHandle, CallOptions, CallReceiver, Work } from '.
 import { finalError } from './give-up.js';
 import { History } from './history.js';
 import { attemptsAround, joinCallAround, nearestLiveAttempt, reportFailureOutward } from './nesting.js';
-import type { CallHooks, Deadline, Destination, FailureHooks } from './part.js';
+import type { CallHooks, Deadline, Destination, FailureHooks, Route } from './part.js';
 import { firstAnswer, type Parts } from './parts.js';
 import { type CallProfile, FUNCTION_CALL } from './profile.js';
 import { RepeatSafety } from './repeat-safety.js';
@@ -38,6 +38,8 @@ export class Call implements CallHandle, Destination {
   readonly safety: RepeatSafety;
   readonly timeline = timeline();
   readonly startedAt = this.timeline.now();
+  /** A part may set it when the call begins. */
+  route: Route | undefined = undefined;
 
   #state: State = 'running';
   #work: Work<unknown>;
@@ -121,6 +123,10 @@ export class Call implements CallHandle, Destination {
     return this.#history !== undefined && this.#history.records.length > 0;
   }
 
+  get nextDestination(): Destination {
+    return this.route?.next ?? this;
+  }
+
   get deadline(): number {
     return this.#deadline?.dueAt ?? Number.POSITIVE_INFINITY;
   }
@@ -182,9 +188,9 @@ export class Call implements CallHandle, Destination {
     if (this.#state !== 'running') return undefined;
     if (this.#latest?.settled === false) this.#overtaken = this.#runningAttempts();
     this.#attemptCount++;
-    const attempt = new Attempt(this, this.attemptNumber, this, now);
+    const attempt = new Attempt(this, this.attemptNumber, this.nextDestination, now);
     this.#latest = attempt;
-    if (this.#hooks) for (const hooks of this.#hooks) hooks.attemptStarted?.();
+    if (this.#hooks) for (const hooks of this.#hooks) hooks.attemptStarted?.(attempt);
     return attempt.passGates() ? attempt : undefined;
   }
 
@@ -213,11 +219,15 @@ export class Call implements CallHandle, Destination {
 
   attemptFailed(attempt: Attempt, error: OpcodeError, now: number): void {
     if (this.#state !== 'running') return;
+    this.route?.noteFailure(attempt, error);
+    const isRefusal = attempt.refused && attempt === this.#latest;
+    const replace = isRefusal && firstAnswer(this.#hooks, (hooks) => hooks.replacement?.());
     // When a limit refuses a hedge, the attempts before it go on, and the hedge is neither counted nor recorded.
-    if (attempt.refused && attempt === this.#latest && this.hasRunningAttempt) this.#attemptCount--;
+    if (replace || (isRefusal && this.hasRunningAttempt)) this.#attemptCount--;
     else if (!attempt.refused || error.code !== 'CIRCUIT_OPEN' || this.hasFailedBefore) {
       this.history.add(attempt.number, error, now - attempt.startedAt);
     }
+    if (replace) return replace();
     this.safety.attemptFailed(error, attempt.timedOut);
     if (this.ask((hooks) => hooks.attemptFailed?.(attempt, error))) return;
     // A refusal by an open breaker must be cheap, and it takes no time.
@@ -371,5 +381,7 @@ export class Call implements CallHandle, Destination {
     this.#parent = nearestLiveAttempt(this.#parent);
     this.#scope = undefined;
     this.#hooks = undefined;
+    this.route = undefined;
+    this.#history?.forgetError();
   }
 }

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type { OpcodeError } from '../errors/opcode-error.js';
 import { processWide } from '../state/process-wide.js';
 import type { Attempt } from './attempt.js';
 import type { AttemptContext } from './contract.js';
@@ -35,6 +36,15 @@ export class UserContext implements AttemptContext {
 
   get signal(): AbortSignal {
     return this.#source.abortScope.signal;
+  }
+
+  get endpoint(): string | undefined {
+    return this.#source.destination.endpoint;
+  }
+
+  get previousError(): OpcodeError | undefined {
+    const { call } = this.#source;
+    return call.hasFailedBefore ? call.history.errorBefore(this.attempt) : undefined;
   }
 
   get heartbeat(): () => void {

@@ -17,6 +17,10 @@ export interface AttemptContext {
   readonly signal: AbortSignal;
   /** Tells a policy with `timeout.heartbeat` that the work is still alive. */
   readonly heartbeat: () => void;
+  /** Under a policy with `failover`, the one of its `endpoints` that this attempt must use. */
+  readonly endpoint?: string;
+  /** What the attempt before this one failed with. */
+  readonly previousError?: OpcodeError;
 }
 
 /** What a handler named in the config is told about the call. */
@@ -51,6 +55,11 @@ export interface AttemptHandle {
   markNotRun(): void;
   /** What the policy's rules and its `classify` handler make of a thrown value. */
   classify(thrown: unknown): OpcodeError;
+  /**
+   * Says that its work is about to use an idempotency key of the caller's, which only the call's first endpoint may
+   * get. At any other, the attempt fails and this throws its error; `nothingRan` is then as `markNotRun`.
+   */
+  useOwnKey(proof?: { readonly nothingRan: boolean }): void;
   /** Says that its effects are visible, such as a response that has begun: no timeout, retry or fallback follows. */
   commit(): void;
   /** Counts the work as still running, and keeps its bulkhead permit, until the returned function is called. */
@@ -118,6 +127,8 @@ export interface CallOptions<Result> extends CallNature {
   readonly stateKey?: string;
   /** Names its write, such as by method and URL; two attempts of a call around it never both send the same one. */
   readonly writeId?: string;
+  /** The one of `failover.endpoints` that it names. Without it, only a profile with `takesAnyEndpoint` fails over. */
+  readonly endpoint?: string;
   /** No retry or hedge: `not_replayable` reports why, as for a streamed body, and `silent` does not. */
   readonly singleAttempt?: 'not_replayable' | 'silent';
   readonly signal?: AbortSignal;

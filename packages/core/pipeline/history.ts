@@ -23,6 +23,7 @@ function timestampOf(wallMs: number): string {
 export class History {
   #records: readonly AttemptRecord[];
   #inner: readonly AttemptRecord[] | undefined;
+  #lastError: OpcodeError | undefined;
 
   constructor(earlier: readonly AttemptRecord[] = NO_RECORDS) {
     this.#records = earlier;
@@ -38,6 +39,17 @@ export class History {
     const timestamp = timestampOf(wallNow() - durationMs);
     const record = { number, timestamp, code: error.code, message: redact(error.message), durationMs };
     this.#records = [...(records.length < MAX_RECORDS ? records : records.toSpliced(1, 1)), record];
+    this.#lastError = error;
+  }
+
+  /** The latest error, if an attempt before this one ended with it. */
+  errorBefore(number: number): OpcodeError | undefined {
+    return (this.#records.at(-1)?.number ?? number) < number ? this.#lastError : undefined;
+  }
+
+  /** An error can hold a whole request, which must not outlive its call. */
+  forgetError(): void {
+    this.#lastError = undefined;
   }
 
   /** Notes the history of a call that failed inside this one, so as to know it again on the user's own error. */

@@ -2,6 +2,7 @@ import { createError, type ErrorFacts, factsOf } from '../errors/facts.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
 import type { Attempt } from './attempt.js';
 import type { Call } from './call.js';
+import { bindKeyToHome } from './own-key.js';
 import type { Write } from './write-log.js';
 
 // What a call tells the calls around it.
@@ -32,11 +33,13 @@ function announceWrite(call: Call): void {
     key: safety.isWrite ? undefined : options.sentKey?.value,
   };
   const around = attemptsAround(call).filter((attempt) => mayCollide(attempt, call.startedAt));
-  if (around.some((attempt) => attempt.call.safety.refusesWrite(write, attempt.number))) {
+  if (write.key !== undefined && refuseKeyAwayFromHome(call, around)) return;
+  const seen = writeAsSeenBy(around, write);
+  if (seen.some(([attempt, each]) => attempt.call.safety.refusesWrite(each, attempt.number))) {
     call.fail(duplicateError(target, write));
     return;
   }
-  const ends = around.map((attempt) => attempt.call.safety.writeBegan(write, attempt.number));
+  const ends = seen.map(([attempt, each]) => attempt.call.safety.writeBegan(each, attempt.number));
   for (const { call: outer } of around) {
     if (outer.safety.beganWrite) for (const part of outer.parts.all) part.innerWriteBegan?.(outer);
   }
@@ -44,6 +47,30 @@ function announceWrite(call: Call): void {
     settled() {
       for (const end of ends) end?.(safety.mayHaveRun);
     },
+  });
+}
+
+function refuseKeyAwayFromHome(call: Call, around: readonly Attempt[]): boolean {
+  for (const attempt of around) {
+    const refusal = bindKeyToHome(attempt);
+    if (!refusal) continue;
+    call.fail(refusal);
+    // At once, since the work may hide the error or wrap it in one that blames the endpoint.
+    attempt.fail(refusal);
+    return true;
+  }
+  return false;
+}
+
+/** One write has another URL at each endpoint. So from a call that fails over outward, it goes by that call's name. */
+function writeAsSeenBy(around: readonly Attempt[], write: Write): [Attempt, Write][] {
+  let seen = write;
+  return around.map((attempt) => {
+    const { call, destination } = attempt;
+    if (destination.endpoint !== undefined && write.key === undefined) {
+      seen = { id: `${call.policy.name} ${call.target}`, key: undefined };
+    }
+    return [attempt, seen];
   });
 }
 

@@ -16,7 +16,12 @@ export interface Part extends FailureHooks {
   /** Passed by each attempt. */
   readonly gate?: Gate<Attempt>;
   /** The error with which its gate is sure to refuse an attempt that starts for `destination` in `delayMs`, if any. */
-  refusalAfter?(call: Call, destination: Destination, delayMs: number, lastError: OpcodeError): OpcodeError | undefined;
+  refusalAfter?(
+    call: Call,
+    destination: Destination,
+    delayMs: number,
+    lastError?: OpcodeError,
+  ): OpcodeError | undefined;
   /** Is given a good result of a call that has a `cacheKey`. */
   remember?(call: Call, snapshot: unknown): void;
   /** A call inside this one has begun a write. */
@@ -37,6 +42,26 @@ export interface Destination {
   readonly stateKey: string;
   /** The call could go elsewhere at once, so a gate had better refuse it than wait for this one to recover. */
   readonly hasAlternative?: boolean;
+  /** Present where the call has a route. */
+  readonly endpoint?: string;
+  /** It is the endpoint that the call names, or else the first of the list. */
+  readonly isHome?: boolean;
+  /** The call has not been there yet and no gate is known to refuse it, so going there needs no wait and no budget. */
+  readonly untried?: boolean;
+  /** Until when this endpoint has asked the call to stay away, as with Retry-After. */
+  readonly retryAt?: number;
+}
+
+/** Chooses the destinations of a call that has several endpoints. `RepeatSafety.mayGoTo` limits its choice. */
+export interface Route {
+  /** The number of endpoints. */
+  readonly size: number;
+  /** Where the next attempt goes. The answer holds until an attempt starts or fails. */
+  readonly next: Destination;
+  /** Whether some endpoint is left that has not refused the call, and is not known to. */
+  readonly hasWayOut: boolean;
+  /** Is told before any hook. */
+  noteFailure(attempt: Attempt, error: OpcodeError): void;
 }
 
 export interface Gate<Entrant> {
@@ -61,7 +86,9 @@ export interface FailureHooks {
 
 /** What a part keeps for one call, by `call.attach`. The latest is asked first, and all before the parts. */
 export interface CallHooks extends FailureHooks {
-  attemptStarted?(): void;
+  attemptStarted?(attempt: Attempt): void;
+  /** A gate has refused the latest attempt. It does not count if a hook returns the function that starts it anew. */
+  replacement?(): (() => void) | undefined;
   workStarted?(): void;
   /** True takes the result over: the hook must pass it to `call.succeed` without waiting for a timer or for I/O. */
   attemptSucceeded?(result: unknown): boolean;

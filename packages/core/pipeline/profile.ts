@@ -5,6 +5,8 @@ export interface CallProfile {
   /** It can run inside another call, and then inherits that call's cancellation and tells it of its writes. */
   readonly nests: boolean;
   readonly mayHedge: boolean;
+  /** Its work reads the endpoint from its context, so the call need not name one in order to fail over. */
+  readonly takesAnyEndpoint?: boolean;
   /** False where work that timed out still holds something that the next attempt needs, such as a response. */
   readonly retriesTimeouts: boolean;
   /**
@@ -22,6 +24,7 @@ export const FUNCTION_CALL: CallProfile = Object.freeze({
   name: 'function',
   nests: true,
   mayHedge: true,
+  takesAnyEndpoint: true,
   retriesTimeouts: true,
   servesClient: false,
   blamesUpstream: false,

@@ -1,5 +1,6 @@
 import type { ErrorFacts } from '../errors/facts.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
+import type { Destination } from './part.js';
 import { type Write, WriteLog } from './write-log.js';
 
 /** What a plugin knows about a call before it runs. */
@@ -10,6 +11,8 @@ export interface CallNature {
   readonly idempotentOverride?: boolean;
   /** The idempotency key that it sends, where only that makes it idempotent. A generated one is new for each call. */
   readonly sentKey?: { readonly value: string; readonly generated: boolean };
+  /** It changes something under a key of the caller's that `sentKey` does not show, as a PUT with a key does. */
+  readonly hasOwnKey?: boolean;
   /** Present where we hold an idempotency key for it ourselves. */
   readonly keyed?: object;
 }
@@ -27,7 +30,10 @@ export class RepeatSafety {
   /** The calls around it must not run it again. Neither do they cancel it, which would leave its outcome unknown. */
   readonly isWrite: boolean;
   readonly #holdsKey: boolean;
+  #hasOwnKey: boolean;
   #mayHaveRun = false;
+  /** The endpoint of the latest attempt that may have run. */
+  #ranAt: string | undefined = undefined;
   /** The operation may have gone through, and even an idempotent call must not simply try again. */
   #inDoubt = false;
   #committed = false;
@@ -39,6 +45,7 @@ export class RepeatSafety {
     this.needsProof = !(declared ?? nature.idempotent);
     this.isWrite = this.needsProof || (declared === undefined && nature.sentKey?.generated === true);
     this.#holdsKey = nature.keyed !== undefined;
+    this.#hasOwnKey = this.#holdsKey || nature.sentKey?.generated === false || nature.hasOwnKey === true;
   }
 
   /** Whether another attempt, started now, could not double an effect. */
@@ -82,13 +89,29 @@ export class RepeatSafety {
     return this.#inside?.changedKey === true;
   }
 
+  /**
+   * Whether an attempt may go to an endpoint. A key protects a write only at the endpoint
+   * that has seen it, and a later call may repeat a key of the caller's.
+   */
+  mayGoTo({ endpoint, isHome }: Pick<Destination, 'endpoint' | 'isHome'>): boolean {
+    if (this.declared === true) return true;
+    if (this.isWrite && this.#mayHaveRun) return endpoint === this.#ranAt;
+    return !this.#hasOwnKey || isHome === true;
+  }
+
+  /** Its work has turned out to use an idempotency key of the caller's. */
+  usesOwnKey(): void {
+    this.#hasOwnKey = true;
+  }
+
   commit(): void {
     this.#committed = true;
   }
 
   /** An attempt has settled, and nobody has said that it did not run. */
-  attemptMayHaveRun(): void {
+  attemptMayHaveRun(endpoint?: string): void {
     this.#mayHaveRun = true;
+    this.#ranAt = endpoint;
   }
 
   attemptFailed(error: OpcodeError, timedOut: boolean): void {

@@ -1,6 +1,7 @@
 import { bulkhead } from './bulkhead/index.js';
 import { chaos } from './chaos/index.js';
 import { circuitBreaker } from './circuit-breaker/index.js';
+import { failover } from './failover/index.js';
 import { fallback } from './fallback/index.js';
 import { hedge } from './hedge/index.js';
 import { idempotency } from './idempotency/index.js';
@@ -19,6 +20,8 @@ export const POLICIES = [
   rateLimit,
   bulkhead,
   circuitBreaker,
+  // After every gate that can refuse, so that its own gate sees where an attempt really goes.
+  failover,
   timeout,
   chaos,
 ] as const;

@@ -13,6 +13,7 @@ import {
   type ResolvedPolicy,
   type Work,
 } from '../../core/index.js';
+import { RequestFailover } from '../failover/request-failover.js';
 import { IDEMPOTENCY_KEY, IDEMPOTENT_REPLAYED, REQUEST_TIMEOUT, RETRY_AFTER } from '../headers.js';
 import { OUTBOUND_CALL } from '../profiles.js';
 import { natureOfRequest } from '../request-nature.js';
@@ -20,7 +21,7 @@ import type { OutboundClient, RequestChoice } from './client.js';
 import { LastGood } from './last-good.js';
 import { refusedUnprocessed } from './not-run.js';
 import { OpenBodies, type OpenBody } from './open-bodies.js';
-import type { BeforeAttempt, HeaderList, OutboundRequest } from './request.js';
+import type { BeforeAttempt, HeaderList, OutboundRequest, RequestHeaders } from './request.js';
 import { type StandIn, standInForCheck, standInForFallback } from './stand-in.js';
 import { Upload } from './upload.js';
 
@@ -42,6 +43,8 @@ export class OutboundCall<Response extends object> {
   readonly needsProof: boolean;
   /** Present where the response is worth remembering. */
   readonly lastGood: LastGood | undefined;
+  /** Present where it may go to another endpoint. */
+  readonly failover: RequestFailover | undefined;
   readonly #client: OutboundClient;
   readonly #request: OutboundRequest;
   readonly #pipeline: Pipeline;
@@ -66,7 +69,9 @@ export class OutboundCall<Response extends object> {
     const ownKey = headers.get(IDEMPOTENCY_KEY);
     const nature = natureOfRequest(this.policy, method, ownKey ? String(ownKey) : undefined, choice.idempotent);
     const { needsProof, declared } = new RepeatSafety(this.policy, nature);
-    if (nature.sentKey?.generated) headers.set(IDEMPOTENCY_KEY, nature.sentKey.value);
+    const generatedKey = nature.sentKey?.generated ? nature.sentKey.value : undefined;
+    if (generatedKey) headers.set(IDEMPOTENCY_KEY, generatedKey);
+    this.failover = RequestFailover.for(client.runtime, this.policy, request, generatedKey);
     this.#nature = nature;
     this.#keyMayBeKnown = Boolean(ownKey) && (currentAttempt()?.attempt ?? 1) > 1;
     // The calls around it learn from the same proof that a write with a key did not run.
@@ -78,7 +83,7 @@ export class OutboundCall<Response extends object> {
 
   /** Whether the policy can send it more than once. */
   get mayRepeat(): boolean {
-    return this.policy.retry !== undefined || this.policy.hedge !== undefined;
+    return this.policy.retry !== undefined || this.policy.hedge !== undefined || this.failover !== undefined;
   }
 
   get mapsErrors(): boolean {
@@ -96,6 +101,8 @@ export class OutboundCall<Response extends object> {
         idempotent: this.#nature.idempotent,
         idempotentOverride: this.#nature.idempotentOverride,
         sentKey: this.#nature.sentKey,
+        hasOwnKey: this.failover?.hasOwnKey,
+        endpoint: this.failover?.home,
         writeId: this.#writeId,
         singleAttempt: request.stream ? 'not_replayable' : undefined,
         signal: request.signal,
@@ -116,6 +123,7 @@ export class OutboundCall<Response extends object> {
           const last = this.#refusals?.get(error.cause as object);
           const response = last && !bodies.wasDiscarded(last) ? last : undefined;
           bodies.keepOnly(response, request.signal);
+          this.failover?.failed();
           delivery.reject(thrown, error, response);
         },
       },
@@ -140,8 +148,9 @@ export class OutboundCall<Response extends object> {
   }
 
   /** The last step before an attempt is sent. `clientTimeoutMs` is the client's own limit on it. */
-  aboutToSend(headers: HeaderList, attempt: AttemptHandle, clientTimeoutMs?: number): void {
+  aboutToSend(headers: RequestHeaders, attempt: AttemptHandle, clientTimeoutMs?: number): void {
     this.#upload?.throwIfBroken(attempt);
+    this.failover?.aboutToSend(attempt, headers);
     if (this.policy.propagateDeadline) stampDeadline(headers, attempt, clientTimeoutMs);
     this.#mayHaveRun++;
   }

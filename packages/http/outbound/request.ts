@@ -21,6 +21,10 @@ export interface HeaderList {
   set(name: string, value: string): unknown;
 }
 
+export interface RequestHeaders extends HeaderList, Iterable<[string, unknown]> {
+  delete(name: string): unknown;
+}
+
 /** A request as the shared rules see it, whichever client sends it. */
 export interface OutboundRequest {
   /** In upper case. */
@@ -29,12 +33,16 @@ export interface OutboundRequest {
   readonly url: URL | undefined;
   /** Its origin, or what stands for one. */
   readonly target: string;
-  readonly headers: HeaderList;
+  readonly headers: RequestHeaders;
   readonly signal: AbortSignal | undefined;
   /** Its body, if that can be sent only once. */
   readonly stream: object | undefined;
   /** Credentials that are not in a header yet. */
   readonly auth?: unknown;
+  /** The names of headers that the caller has marked as credentials. */
+  readonly secretHeaders?: readonly unknown[];
+  /** The names of its query parameters. */
+  queryNames(): string[];
   /** What, besides its method and headers, makes it the same request as another. Undefined if that cannot be told. */
   identity(): readonly unknown[] | undefined;
   /** What handlers named in the config are given. */

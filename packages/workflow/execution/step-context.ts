@@ -40,6 +40,7 @@ export class StepContext implements ActionContext {
   readonly attempt: number;
   readonly heartbeat: () => void;
   readonly idempotencyKey: string;
+  declare readonly endpoint?: string;
   readonly runId: string;
   readonly stepId: string;
   readonly #run: RunState;
@@ -63,5 +64,19 @@ export class StepContext implements ActionContext {
     this.stepId = step.definition.id;
     this.idempotencyKey = undoing ? compensationKey(run, step) : actionKey(run, step);
     Object.defineProperties(this, StepContext.#lazy);
+    if (run.definition.policies[call.policy]?.failover) this.#addEndpoint();
+  }
+
+  /** A later attempt repeats the key, perhaps in another worker, and only the first endpoint is sure to know it then. */
+  #addEndpoint(): void {
+    const { idempotencyKey } = this;
+    const readKey = (): string => {
+      this.#handle.useOwnKey();
+      return idempotencyKey;
+    };
+    Object.defineProperties(this, {
+      endpoint: { enumerable: true, value: this.#handle.context.endpoint },
+      idempotencyKey: { enumerable: true, get: readKey },
+    });
   }
 }

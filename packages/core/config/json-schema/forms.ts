@@ -40,6 +40,7 @@ export const FORMS: Readonly<Record<string, JsonSchema>> = {
       textLike(String.raw`0+(\.0*)?|(${AMOUNT} *${anyOfWords(UNITS.keys())} *)+|[pP][\d.tTwWdDhHmMsS]+`),
     ],
   },
+  durationOrPercentile: { anyOf: [reference('duration'), { enum: ['p95'] }, textLike(String.raw`[pP][5-9]\d`)] },
   period: { anyOf: [reference('duration'), ...wordForms(['second', 'minute', 'hour', 'day'])] },
   window: {
     examples: ['60s', '100 calls'],

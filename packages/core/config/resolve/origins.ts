@@ -27,7 +27,10 @@ const RESOLVED_PATHS = new Map([
 function* writtenKeys(section: object, prefix = ''): Generator<{ path: string; place: Place; value: unknown }> {
   for (const [key, value] of Object.entries(section)) {
     const path = prefix + key;
-    yield { path: RESOLVED_PATHS.get(path) ?? path, place: placeOf(section, key), value };
+    // A word in place of a duration, such as `p95`, keeps its key.
+    const resolved = RESOLVED_PATHS.get(path);
+    const isWord = typeof value === 'string' && resolved === `${path}Ms`;
+    yield { path: isWord ? path : (resolved ?? path), place: placeOf(section, key), value };
     if (isSection(value)) yield* writtenKeys(value, `${path}.`);
   }
 }

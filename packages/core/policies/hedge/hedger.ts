@@ -6,20 +6,13 @@ import type { Call } from '../../pipeline/call.js';
 import type { CallHooks } from '../../pipeline/part.js';
 import type { CallProfile } from '../../pipeline/profile.js';
 import type { RepeatSafety } from '../../pipeline/repeat-safety.js';
+import type { StateGroup } from '../../state/state-table.js';
 import { after, type Timer } from '../../time/clock.js';
-import type { RetrySettings } from '../retry/config.js';
+import { AT_ONCE, type RetrySettings } from '../retry/config.js';
 import type { Retries } from '../retry/retries.js';
 import { takeOver } from '../retry/retry-loop.js';
 import type { HedgeSettings } from './config.js';
-
-const AT_ONCE: RetrySettings = {
-  maxAttempts: 1,
-  backoff: 'none',
-  delayMs: 0,
-  maxDelayMs: 30_000,
-  multiplier: 1,
-  jitter: 0,
-};
+import type { RecentLatency } from './recent-latency.js';
 
 export function mayHedge(profile: CallProfile, safety: RepeatSafety): boolean {
   return profile.mayHedge && safety.allowsOverlap;
@@ -37,18 +30,27 @@ export class Hedger implements CallHooks {
   readonly #call: Call;
   readonly #settings: HedgeSettings;
   readonly #retries: Retries;
+  /** Present where the delay is a percentile. */
+  readonly #latencies: StateGroup<RecentLatency> | undefined;
+  #latest: Attempt | undefined;
   #timer: Timer | undefined;
 
-  constructor(call: Call, settings: HedgeSettings, retries: Retries) {
+  constructor(call: Call, settings: HedgeSettings, retries: Retries, latencies?: StateGroup<RecentLatency>) {
     this.#call = call;
     this.#settings = settings;
     this.#retries = retries;
+    this.#latencies = latencies;
   }
 
-  attemptStarted(): void {
+  attemptStarted(attempt: Attempt): void {
+    const latency = this.#latencies?.get(attempt.destination.stateKey);
+    // A hedge is mostly cut short by the attempt before it, so only its fast runs would be measured.
+    if (latency && this.#latest?.settled !== false) attempt.addTicket(latency);
+    this.#latest = attempt;
     this.#timer?.cancel();
-    if (this.#call.attemptCount >= this.#settings.maxAttempts) return;
-    this.#timer = after(this.#settings.delayMs, () => this.#call.inScope(() => this.#hedge()));
+    const delayMs = latency ? latency.delayMs : this.#settings.delayMs;
+    if (delayMs === undefined || this.#call.attemptCount >= this.#settings.maxAttempts) return;
+    this.#timer = after(delayMs, () => this.#call.inScope(() => this.#hedge()));
   }
 
   attemptFailed(attempt: Attempt, error: OpcodeError): boolean {
@@ -72,7 +74,8 @@ export class Hedger implements CallHooks {
     const { committed, allowsRepeat } = call.safety;
     const now = call.timeline.now();
     // With no attempt running, the call is waiting to retry.
-    if (!call.hasRunningAttempt || committed || !allowsRepeat || !this.#retries.spendBudget(call, 'hedge', now)) return;
+    if (!call.hasRunningAttempt || committed || !allowsRepeat) return;
+    if ((call.nextDestination.retryAt ?? 0) > now || !this.#retries.spendBudget(call, 'hedge', now)) return;
     call.emit('hedge', { attempt: call.attemptCount + 1 });
     call.nextAttempt(now)?.runWork();
   }

@@ -21,6 +21,16 @@ export interface RetrySettings {
   readonly check?: string;
 }
 
+/** For a policy without a `retry` section, whose hedges or endpoints give a call further attempts all the same. */
+export const AT_ONCE: RetrySettings = {
+  maxAttempts: 1,
+  backoff: 'none',
+  delayMs: 0,
+  maxDelayMs: 30 * SECOND,
+  multiplier: 1,
+  jitter: 0,
+};
+
 export interface BudgetSettings {
   readonly ratio: number;
   readonly minPerSecond: number;

@@ -1,4 +1,4 @@
-import { factsOf, isCancellation, isNeverRetried } from '../../errors/facts.js';
+import { factsOf, isCancellation, isNeverRetried, isTransient } from '../../errors/facts.js';
 import { matchesError } from '../../errors/matcher.js';
 import type { OpcodeError } from '../../errors/opcode-error.js';
 import type { RetrySettings } from './config.js';
@@ -15,4 +15,16 @@ export function wantsRetry(retry: RetrySettings, error: OpcodeError, declaredIde
     return declaredIdempotent && (!retryOn || matchesError(retryOn, error));
   }
   return retryOn?.codes.includes('RETRY_EXHAUSTED') === true;
+}
+
+/** Whether an error that rules out another attempt at one endpoint says nothing against trying a different one. */
+export function endsOnlyItsEndpoint(error: OpcodeError): boolean {
+  const { stopped, serverRefused } = factsOf(error);
+  if (stopped === 'not_idempotent' || stopped === 'not_replayable') return false;
+  return error.code === 'CIRCUIT_OPEN' || (isTransient(error) && (stopped !== undefined || serverRefused === true));
+}
+
+/** Whether the policy's lists of errors let a call go on after this one. */
+export function isListed({ retryOn, doNotRetryOn }: RetrySettings, error: OpcodeError): boolean {
+  return !(doNotRetryOn && matchesError(doNotRetryOn, error)) && (!retryOn || matchesError(retryOn, error));
 }

@@ -11,7 +11,7 @@ import type { Host } from '../module.js';
 import { backoffDelay } from './backoff.js';
 import { Budgets, type RetryBudget } from './budget.js';
 import type { RetrySettings } from './config.js';
-import { wantsRetry } from './eligibility.js';
+import { endsOnlyItsEndpoint, isListed, wantsRetry } from './eligibility.js';
 
 /** Decides, for the calls of one pipeline, whether and when a failed attempt is repeated. The loop does the counting. */
 export class Retries {
@@ -25,11 +25,24 @@ export class Retries {
     this.#budgets = host.shared(Budgets).groupFor(host.declaration);
   }
 
+  /** A call with more endpoints than attempts may still try each of them. */
+  maxAttemptsOf({ route }: Call): number {
+    const { maxAttempts } = this.settings;
+    return maxAttempts === 'unlimited' ? Number.POSITIVE_INFINITY : Math.max(maxAttempts, route?.size ?? 1);
+  }
+
+  /** Past the policy's own count, an attempt is made only at an endpoint that the call has not tried. */
+  allowsAttempt(call: Call, number: number): boolean {
+    const { maxAttempts } = this.settings;
+    return maxAttempts === 'unlimited' || number <= maxAttempts || call.nextDestination.untried === true;
+  }
+
   /** The error that ends the call, if this failure must not be retried however many attempts are left. */
   refusal(attempt: Attempt, error: OpcodeError): OpcodeError | undefined {
     const { call } = attempt;
     if (!this.#appliesTo(call) || !this.#isRetried(attempt, error)) return finalError(call, error);
-    if (factsOf(error).serverRefused && !factsOf(error).stopped) return stop(call, error, 'server_refused');
+    const { serverRefused, stopped } = factsOf(error);
+    if (serverRefused && !stopped && !call.nextDestination.untried) return stop(call, error, 'server_refused');
     if (!call.safety.allowsRepeat) return stop(call, error, 'not_idempotent');
     return call.options.singleAttempt ? stop(call, error, 'not_replayable') : undefined;
   }
@@ -38,19 +51,24 @@ export class Retries {
   nextDelay(call: Call, error: OpcodeError, previousDelayMs: number): number | OpcodeError {
     const now = call.timeline.now();
     const timeLeft = call.deadline - now;
-    const retryAfter = retryAfterOf(error) ?? 0;
+    const destination = call.nextDestination;
+    if (destination.untried) return 0;
+    const { retryAt } = destination;
+    const retryAfter = retryAt === undefined ? (retryAfterOf(error) ?? 0) : Math.max(Math.ceil(retryAt - now), 0);
     if (retryAfter > this.settings.maxDelayMs || (retryAfter > 0 && retryAfter >= timeLeft)) {
       return stop(call, error, 'retry_after_too_long');
     }
     const delayMs = Math.max(backoffDelay(this.settings, call.attemptCount, previousDelayMs), retryAfter);
-    const refusal = firstAnswer(call.parts.all, (part) => part.refusalAfter?.(call, call, delayMs, error));
+    const refusal = firstAnswer(call.parts.all, (part) => part.refusalAfter?.(call, destination, delayMs, error));
     if (refusal) return refusal;
     if (delayMs >= timeLeft) return (call.attemptCount > 1 ? exhaust : stop)(call, error, 'out_of_time');
     return this.spendBudget(call, 'retry', now) ? delayMs : stop(call, error, 'budget_exhausted');
   }
 
+  /** The next attempt draws on the budget of its destination, unless it is the call's first there. */
   spendBudget(call: Call, purpose: 'retry' | 'hedge', now: number): boolean {
-    if (this.#budgets?.get(call.stateKey).trySpend(now) !== false) return true;
+    const { untried, stateKey } = call.nextDestination;
+    if (untried || this.#budgets?.get(stateKey).trySpend(now) !== false) return true;
     call.emit('retry_budget_exhausted', { refused: purpose });
     return false;
   }
@@ -61,7 +79,8 @@ export class Retries {
   }
 
   #appliesTo(call: Call): boolean {
-    return this.settings.maxAttempts !== 1 && !call.safety.committed && call.options.singleAttempt !== 'silent';
+    const repeats = this.allowsAttempt(call, 2) || (call.route !== undefined && call.attemptCount > 1);
+    return repeats && !call.safety.committed && call.options.singleAttempt !== 'silent';
   }
 
   #isRetried({ call, timedOut, refused }: Attempt, error: OpcodeError): boolean {
@@ -70,6 +89,7 @@ export class Retries {
     // A call that a rate limit or an adaptive bulkhead refuses has already waited as long as is of any use.
     if (refused && (profile.servesClient || error.code === 'RATE_LIMITED' || error.details?.reason === 'overloaded'))
       return false;
+    if (call.nextDestination.untried && endsOnlyItsEndpoint(error)) return isListed(this.settings, error);
     return wantsRetry(this.settings, error, safety.declared === true);
   }
 }

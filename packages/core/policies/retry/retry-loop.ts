@@ -25,7 +25,7 @@ export function takeOver(retries: Retries, attempt: Attempt, error: OpcodeError)
 }
 
 function isForRetries(call: Call, error: OpcodeError): boolean {
-  return error.code !== 'CIRCUIT_OPEN' && !call.hasRunningAttempt;
+  return (error.code !== 'CIRCUIT_OPEN' || call.nextDestination.untried === true) && !call.hasRunningAttempt;
 }
 
 /**
@@ -71,6 +71,19 @@ class RetryLoop implements CallHooks {
     return true;
   }
 
+  /** The endpoint that this retry was meant for has refused it, so it waits its turn at one that has failed before. */
+  replacement(): (() => void) | undefined {
+    const call = this.#call;
+    const error = this.#lastError;
+    if (!error || !call.route?.hasWayOut || call.nextDestination.untried || call.hasRunningAttempt) return undefined;
+    if (!this.#retries.allowsAttempt(call, call.attemptCount)) return undefined;
+    return () => {
+      const delay = this.#retries.nextDelay(call, error, this.#delayMs);
+      if (typeof delay === 'number') this.#afterWait(delay)?.runWork();
+      else call.fail(delay);
+    };
+  }
+
   attemptSucceeded(result: unknown): boolean {
     // Boxed, since a promise would look for a `then` on the result a second time.
     this.#round?.resolve({ result });
@@ -93,12 +106,11 @@ class RetryLoop implements CallHooks {
 
   #start(firstError: OpcodeError): void {
     const call = this.#call;
-    const { maxAttempts } = this.#retries.settings;
     const earlier = call.attemptCount - 1;
     // An attempt that a hedge started counts too. p-retry hears of it as a round that has already failed.
     const hasFailed = (round: number): boolean => earlier + round <= call.attemptCount;
     pRetry((round) => (hasFailed(round) ? Promise.reject(this.#lastError ?? firstError) : this.#nextRound()), {
-      retries: maxAttempts === 'unlimited' ? Number.POSITIVE_INFINITY : Math.max(maxAttempts - call.attemptCount, 0),
+      retries: Math.max(this.#retries.maxAttemptsOf(call) - call.attemptCount, 0),
       shouldRetry: ({ error, attemptNumber }) => hasFailed(attemptNumber + 1) || this.#planRetry(error as OpcodeError),
       // Every other option is given too, since filling in a missing one is most of what p-retry costs.
       factor: 1,
@@ -118,7 +130,7 @@ class RetryLoop implements CallHooks {
 
   #planRetry(error: OpcodeError): boolean {
     const call = this.#call;
-    if (call.settled || this.#refusal) return false;
+    if (call.settled || this.#refusal || !this.#retries.allowsAttempt(call, call.attemptCount + 1)) return false;
     const delay = this.#retries.nextDelay(call, error, this.#delayMs);
     if (typeof delay !== 'number') {
       this.#refusal = delay;
