@@ -210,11 +210,11 @@ describe.each(clients)('%s', (_, connect) => {
   });
 
   describe('a write inside a function that fails over', () => {
-    async function writer(first, policy = {}) {
+    async function writer(first, policy = {}, beforeAttempt = undefined) {
       const [a, b] = [await upstream(...first), await upstream(ok)];
       const policies = { f: { retry, ...policy, failover: { endpoints: [a.url, b.url], ...policy.failover } } };
       const { resilience } = instance({}, { config: { policies } });
-      const send = connect({ resilience });
+      const send = connect({ resilience, beforeAttempt });
       const write = (endpoint, headers = {}) => send(`${endpoint}/pay`, { method: 'POST', headers });
       return { a, b, write, execute: (work) => resilience.policy('f').execute(work) };
     }
@@ -243,6 +243,13 @@ describe.each(clients)('%s', (_, connect) => {
         return late;
       });
       expect([a.received, b.received.length]).toEqual([[], 1]);
+    });
+
+    it('keeps the function at its first endpoint if beforeAttempt gives it a key', async () => {
+      const setKey = ({ headers }) => headers.set('Idempotency-Key', 'k1');
+      const { a, b, write, execute } = await writer([ok], { failover: { strategy: 'balanced' } }, setKey);
+      for (let call = 0; call < 3; call++) await execute(({ endpoint }) => write(endpoint).catch(() => 'hidden'));
+      expect([keysOf(a), b.received]).toEqual([['k1', 'k1', 'k1'], []]);
     });
 
     it('keeps the function at its first endpoint if it has a key', async () => {

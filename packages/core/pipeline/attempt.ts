@@ -8,7 +8,7 @@ import { AbortScope } from './abort-scope.js';
 import type { Call } from './call.js';
 import { attemptStorage, UserContext } from './context.js';
 import type { AttemptContext, AttemptHandle } from './contract.js';
-import { bindKeyToHome } from './own-key.js';
+import { keepKeyAtHome } from './own-key.js';
 import type { AttemptTimer, Destination, Ticket, TimeLimit } from './part.js';
 import { firstLimitOf } from './time-left.js';
 import { isProgrammingError, type Verdict, verdictOn } from './verdict.js';
@@ -255,11 +255,7 @@ export class Attempt implements AttemptHandle, Alarm {
   }
 
   useOwnKey(proof?: { readonly nothingRan: boolean }): void {
-    const refusal = bindKeyToHome(this);
-    if (!refusal) return;
-    if (proof?.nothingRan) this.markNotRun();
-    this.fail(refusal);
-    throw refusal;
+    keepKeyAtHome(this, proof?.nothingRan === true);
   }
 
   commit(): void {

@@ -56,8 +56,8 @@ export interface AttemptHandle {
   /** What the policy's rules and its `classify` handler make of a thrown value. */
   classify(thrown: unknown): OpcodeError;
   /**
-   * Says that its work is about to use an idempotency key of the caller's, which only the call's first endpoint may
-   * get. At any other, the attempt fails and this throws its error; `nothingRan` is then as `markNotRun`.
+   * Says that its work is about to use an idempotency key of the caller's, which only a first endpoint may get. If
+   * it or a call around it is at another, it fails and this throws its error; `nothingRan` is then as `markNotRun`.
    */
   useOwnKey(proof?: { readonly nothingRan: boolean }): void;
   /** Says that its effects are visible, such as a response that has begun: no timeout, retry or fallback follows. */

@@ -2,7 +2,6 @@ import { createError, type ErrorFacts, factsOf } from '../errors/facts.js';
 import type { OpcodeError } from '../errors/opcode-error.js';
 import type { Attempt } from './attempt.js';
 import type { Call } from './call.js';
-import { bindKeyToHome } from './own-key.js';
 import type { Write } from './write-log.js';
 
 // What a call tells the calls around it.
@@ -15,6 +14,11 @@ export function attemptsAround(call: Call): Attempt[] {
   const around: Attempt[] = [];
   for (let attempt = call.parent; attempt; attempt = attempt.call.parent) around.push(attempt);
   return around;
+}
+
+/** Those of them that still answer for what the call does. */
+export function liveAttemptsAround(call: Call): Attempt[] {
+  return attemptsAround(call).filter((attempt) => mayCollide(attempt, call.startedAt));
 }
 
 /** Ties a call to the attempt that it runs inside: a write makes itself known, and any other inherits cancellation. */
@@ -32,8 +36,7 @@ function announceWrite(call: Call): void {
     id: options.writeId ?? `${policy.name} ${target}`,
     key: safety.isWrite ? undefined : options.sentKey?.value,
   };
-  const around = attemptsAround(call).filter((attempt) => mayCollide(attempt, call.startedAt));
-  if (write.key !== undefined && refuseKeyAwayFromHome(call, around)) return;
+  const around = liveAttemptsAround(call);
   const seen = writeAsSeenBy(around, write);
   if (seen.some(([attempt, each]) => attempt.call.safety.refusesWrite(each, attempt.number))) {
     call.fail(duplicateError(target, write));
@@ -48,18 +51,6 @@ function announceWrite(call: Call): void {
       for (const end of ends) end?.(safety.mayHaveRun);
     },
   });
-}
-
-function refuseKeyAwayFromHome(call: Call, around: readonly Attempt[]): boolean {
-  for (const attempt of around) {
-    const refusal = bindKeyToHome(attempt);
-    if (!refusal) continue;
-    call.fail(refusal);
-    // At once, since the work may hide the error or wrap it in one that blames the endpoint.
-    attempt.fail(refusal);
-    return true;
-  }
-  return false;
 }
 
 /** One write has another URL at each endpoint. So from a call that fails over outward, it goes by that call's name. */

@@ -1,8 +1,8 @@
 import type { AttemptHandle, ResolvedPolicy, Runtime } from '../../core/index.js';
-import { isSafeMethod } from '../methods.js';
 import type { OutboundRequest, RequestHeaders } from '../outbound/request.js';
 import { isCredentialHeader, isCredentialParameter } from './credentials.js';
 import { EndpointUrls } from './endpoint-urls.js';
+import { ownKeyOf } from './own-key.js';
 
 /** How one attempt differs from the request as the caller made it. */
 export interface Relocation {
@@ -11,8 +11,6 @@ export interface Relocation {
   readonly dropsCredentials: boolean;
 }
 
-/** `Idempotency-Key`, and what some providers have in its place. */
-const KEY_HEADER = /idempoten|^paypal-request-id$|^repeatability-request-id$/i;
 const MAX_REMEMBERED_KEYS = 10_000;
 
 /**
@@ -71,7 +69,7 @@ export class RequestFailover {
     this.#urls = urls;
     this.#named = named;
     this.#generatedKey = generatedKey;
-    const ownKey = this.#ownKeyIn(request.headers);
+    const ownKey = ownKeyOf(request.method, request.headers, generatedKey);
     const earlier = ownKey === undefined ? undefined : endpointsOfKeys.get(ownKey);
     this.hasOwnKey = ownKey !== undefined;
     this.home = earlier !== undefined && policy.failover?.endpoints.includes(earlier) ? earlier : named;
@@ -94,9 +92,7 @@ export class RequestFailover {
     return { url, dropsCredentials };
   }
 
-  /** Throws, and the attempt must not be sent, if `beforeAttempt` has set a key that may not go to its endpoint. */
-  aboutToSend(attempt: AttemptHandle, headers: RequestHeaders): void {
-    if (this.#ownKeyIn(headers) !== undefined) attempt.useOwnKey({ nothingRan: true });
+  sending(attempt: AttemptHandle): void {
     this.#lastSentTo = attempt.context.endpoint;
   }
 
@@ -105,14 +101,6 @@ export class RequestFailover {
     endpointsOfKeys.set(this.#generatedKey, this.#lastSentTo);
     const [oldest] = endpointsOfKeys.keys();
     if (endpointsOfKeys.size > MAX_REMEMBERED_KEYS) endpointsOfKeys.delete(oldest as string);
-  }
-
-  #ownKeyIn(headers: RequestHeaders): string | undefined {
-    if (isSafeMethod(this.#request.method)) return undefined;
-    for (const [name, value] of headers) {
-      if (value && value !== this.#generatedKey && KEY_HEADER.test(name)) return String(value);
-    }
-    return undefined;
   }
 
   #dropCredentials(headers: RequestHeaders, hasHook: boolean): void {

@@ -13,8 +13,10 @@ import {
   type ResolvedPolicy,
   type Work,
 } from '../../core/index.js';
+import { ownKeyOf } from '../failover/own-key.js';
 import { RequestFailover } from '../failover/request-failover.js';
 import { IDEMPOTENCY_KEY, IDEMPOTENT_REPLAYED, REQUEST_TIMEOUT, RETRY_AFTER } from '../headers.js';
+import { isSafeMethod } from '../methods.js';
 import { OUTBOUND_CALL } from '../profiles.js';
 import { natureOfRequest } from '../request-nature.js';
 import type { OutboundClient, RequestChoice } from './client.js';
@@ -49,6 +51,9 @@ export class OutboundCall<Response extends object> {
   readonly #request: OutboundRequest;
   readonly #pipeline: Pipeline;
   readonly #nature: CallNature;
+  readonly #generatedKey: string | undefined;
+  /** It changes something, and it or a call around it may go to another endpoint. */
+  readonly #guardsOwnKey: boolean;
   readonly #writeId: string | undefined;
   readonly #upload: Upload | undefined;
   readonly #bodies = new OpenBodies<Response>();
@@ -72,6 +77,8 @@ export class OutboundCall<Response extends object> {
     const generatedKey = nature.sentKey?.generated ? nature.sentKey.value : undefined;
     if (generatedKey) headers.set(IDEMPOTENCY_KEY, generatedKey);
     this.failover = RequestFailover.for(client.runtime, this.policy, request, generatedKey);
+    this.#generatedKey = generatedKey;
+    this.#guardsOwnKey = !isSafeMethod(method) && (this.failover ?? currentAttempt()) !== undefined;
     this.#nature = nature;
     this.#keyMayBeKnown = Boolean(ownKey) && (currentAttempt()?.attempt ?? 1) > 1;
     // The calls around it learn from the same proof that a write with a key did not run.
@@ -150,7 +157,11 @@ export class OutboundCall<Response extends object> {
   /** The last step before an attempt is sent. `clientTimeoutMs` is the client's own limit on it. */
   aboutToSend(headers: RequestHeaders, attempt: AttemptHandle, clientTimeoutMs?: number): void {
     this.#upload?.throwIfBroken(attempt);
-    this.failover?.aboutToSend(attempt, headers);
+    // Only now, since `beforeAttempt` may have set the key.
+    if (this.#guardsOwnKey && ownKeyOf(this.#request.method, headers, this.#generatedKey) !== undefined) {
+      attempt.useOwnKey({ nothingRan: true });
+    }
+    this.failover?.sending(attempt);
     if (this.policy.propagateDeadline) stampDeadline(headers, attempt, clientTimeoutMs);
     this.#mayHaveRun++;
   }

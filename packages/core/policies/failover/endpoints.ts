@@ -26,6 +26,8 @@ export class Endpoint implements Ticket {
   attempts = 0;
   /** With those that are still at a gate. */
   inFlight = 0;
+  /** Of any calls, since its latest success. */
+  failuresInARow = 0;
   /** Orders the endpoints by when each was last chosen. */
   turn = 0;
   readonly #failures = new RollingCounter(FAILURE_PENALTY_MS);
@@ -43,7 +45,10 @@ export class Endpoint implements Ticket {
 
   settled(verdict: Verdict, _durationMs: number, now: number): void {
     this.inFlight--;
-    if (verdict === 'failure') this.#failures.add(now);
+    if (verdict === 'success') this.failuresInARow = 0;
+    if (verdict !== 'failure') return;
+    this.failuresInARow++;
+    this.#failures.add(now);
   }
 }
 

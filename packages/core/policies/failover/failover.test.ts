@@ -59,6 +59,12 @@ describe('ordered', () => {
     expect(call).toMatchObject({ path: ['a', 'b', 'c', 'd'], at: 0, error: { code: 'RETRY_EXHAUSTED' } });
   });
 
+  it('spends its last attempt on the endpoint that has not been failing', async () => {
+    const { visit } = endpoints({ retry });
+    await visit({ a: down });
+    expect((await visit({ a: down, b: down })).path).toEqual(['a', 'b', 'b']);
+  });
+
   it('never repeats at one endpoint without a retry section', async () => {
     const { visit, resilience } = endpoints({ circuitBreaker: { consecutiveFailures: 9 } });
     await visit({});

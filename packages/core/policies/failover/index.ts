@@ -39,8 +39,11 @@ export const failover: PolicyModule<typeof keys, { readonly failover?: FailoverS
   create: ({ failover: settings }, host) => settings && new FailoverPart(settings, host),
 
   simulated: ({ failover: settings }) => ({
-    settings: { failover: settings },
-    notes: [settings && 'Each endpoint is a dependency of its own, and the outage hits only the first.'],
+    // Under plain names, by which the simulation tells their breakers apart.
+    settings: {
+      failover: settings && { ...settings, endpoints: settings.endpoints.map((_, index) => `#${index + 1}`) },
+    },
+    notes: [settings && 'The trouble hits only the first endpoint, and the load and the breaker shown are its own.'],
   }),
 
   warnings: { 'no-effect': noEffect, 'cannot-fail-over': cannotMove, 'credentials-in-clear': credentialsInClear },

@@ -136,7 +136,7 @@ export class FailoverRoute implements Route, CallHooks {
     const pool = wanted.length > 0 ? wanted : allowed;
     const open = pool.filter((candidate) => !this.#refuses(candidate));
     const untried = open.find(({ attempt }) => attempt === undefined);
-    const candidate = untried ?? soonestOf(open.length > 0 ? open : pool);
+    const candidate = untried ?? mostPromising(open.length > 0 ? open : pool, this.#call.timeline.now());
     candidate.untried = untried !== undefined;
     candidate.hasAlternative = open.some((other) => other !== candidate && this.#couldTake(other));
     this.#choice = { candidate, isOpen: open.length > 0 };
@@ -163,12 +163,13 @@ export class FailoverRoute implements Route, CallHooks {
   }
 }
 
-/** The one that asks for the shortest wait, and among equals the one that the call left longest ago. */
-function soonestOf(candidates: readonly Candidate[]): Candidate {
-  const waitOf = ({ refusal }: Candidate): number => (refusal && retryAfterOf(refusal)) ?? 0;
+/** The one that asks for the shortest wait; then the one that has failed least; then the one left longest ago. */
+function mostPromising(candidates: readonly Candidate[], now: number): Candidate {
+  const waitOf = ({ retryAt, refusal }: Candidate): number =>
+    Math.max(retryAt - now, (refusal && retryAfterOf(refusal)) ?? 0);
   const numberOf = ({ attempt }: Candidate): number => attempt?.number ?? 0;
   return candidates.toSorted(
-    (a, b) => a.retryAt - b.retryAt || waitOf(a) - waitOf(b) || numberOf(a) - numberOf(b),
+    (a, b) => waitOf(a) - waitOf(b) || a.shared.failuresInARow - b.shared.failuresInARow || numberOf(a) - numberOf(b),
   )[0] as Candidate;
 }
 
