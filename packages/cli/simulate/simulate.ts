@@ -9,9 +9,10 @@ import {
   runtimeOf,
 } from '../../core/index.js';
 import { Dependency } from './dependency.js';
+import { callUnder, isSpare, sparesOf } from './endpoints.js';
 import { formatCount } from './format.js';
 import { Recording, SUCCEEDED } from './recording.js';
-import { CALL, checkAttempts, errorsFor, sendRequest } from './requests.js';
+import { checkAttempts, errorsFor, sendRequest } from './requests.js';
 import { measure, type Run, type Simulation } from './results.js';
 import type { Scenario } from './scenario.js';
 import { withStandIns } from './stand-ins.js';
@@ -66,8 +67,14 @@ function playWithPolicy(recording: Recording, policy: ResolvedPolicy, onPause: (
     const resilience = createResilience({}, { logger: false });
     const origin = now();
     const elapsed = (): number => Math.round(now() - origin);
-    resilience.on('circuit_breaker_open', () => recording.breakerOpened(elapsed()));
-    resilience.on('circuit_breaker_closed', () => recording.breakerClosed(elapsed()));
+    resilience.on(
+      'circuit_breaker_open',
+      ({ target }) => isSpare(policy, target) || recording.breakerOpened(elapsed()),
+    );
+    resilience.on(
+      'circuit_breaker_closed',
+      ({ target }) => isSpare(policy, target) || recording.breakerClosed(elapsed()),
+    );
     const sent = sendCalls(recording, runtimeOf(resilience).compose(policy), elapsed);
     try {
       await clock.runUntil(
@@ -96,23 +103,30 @@ function sendCalls(
   pipeline: Pipeline,
   elapsed: () => number,
 ): { calls: number; mostAttempts: number } {
-  const { startTimes } = recording;
-  const dependency = new Dependency(recording.scenario);
+  const { startTimes, scenario } = recording;
+  const dependency = new Dependency(scenario);
+  const spareFor = sparesOf(
+    pipeline.policy,
+    scenario.seed,
+    (seed) => new Dependency({ ...scenario, seed, outage: null }),
+  );
+  const options = callUnder(pipeline.policy);
   const errors = errorsFor(pipeline.policy.errors);
   const sent = { calls: 0, mostAttempts: 0 };
 
   const request = (attempt: AttemptHandle): Promise<number> => {
     const sentAt = elapsed();
-    recording.request(sentAt);
+    const spare = spareFor(attempt);
+    if (!spare) recording.request(sentAt);
     sent.mostAttempts = Math.max(sent.mostAttempts, attempt.number);
-    return sendRequest(attempt, dependency.receive(sentAt), errors);
+    return sendRequest(attempt, (spare ?? dependency).receive(sentAt), errors);
   };
 
   const startDueCalls = (): void => {
     const time = elapsed();
     while (sent.calls < startTimes.length && (startTimes[sent.calls] as number) <= time) {
       const call = sent.calls++;
-      pipeline.start(request, CALL, {
+      pipeline.start(request, options, {
         resolve: (outcome) => recording.answer(call, elapsed(), outcome),
         reject: (_, error) => recording.failure(call, elapsed(), error.code),
       });

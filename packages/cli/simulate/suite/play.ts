@@ -8,8 +8,9 @@ import {
   type ResolvedPolicy,
   runtimeOf,
 } from '../../../core/index.js';
+import { callUnder, sparesOf } from '../endpoints.js';
 import { SUCCEEDED } from '../recording.js';
-import { CALL, checkAttempts, errorsFor, sendRequest } from '../requests.js';
+import { checkAttempts, errorsFor, sendRequest } from '../requests.js';
 import { withVirtualClock } from '../virtual-clock.js';
 import { ModelDependency, type PlannedCall, planCalls } from './model.js';
 import { PATIENCE_MS, processesIn, RUN_MS, type Setting, type Situation } from './situations.js';
@@ -47,7 +48,9 @@ export async function play(
       createResilience({}, { logger: false }),
     );
     const pipelines = instances.map((instance) => runtimeOf(instance).compose(policy));
-    const run = sendCalls(calls, pipelines, dependency, tally, options.writes === true);
+    const well = { ...situation, troubleMs: 0 };
+    const spareFor = sparesOf(policy, setting.seed, (seed) => new ModelDependency(well, { ...setting, seed }));
+    const run = sendCalls(calls, pipelines, { dependency, spareFor }, tally, options.writes === true);
     try {
       await clock.runUntil(run.isOver, () => {
         checkAttempts(policy, run.mostAttempts());
@@ -60,15 +63,21 @@ export async function play(
   });
 }
 
+interface Servers {
+  readonly dependency: ModelDependency;
+  readonly spareFor: (attempt: AttemptHandle) => ModelDependency | undefined;
+}
+
 function sendCalls(
   calls: readonly PlannedCall[],
   pipelines: readonly Pipeline[],
-  dependency: ModelDependency,
+  { dependency, spareFor }: Servers,
   tally: Tally,
   writes: boolean,
 ): { isOver(): boolean; mostAttempts(): number } {
-  const errors = errorsFor((pipelines[0] as Pipeline).policy.errors);
-  const options = { ...CALL, idempotent: !writes };
+  const { policy } = pipelines[0] as Pipeline;
+  const errors = errorsFor(policy.errors);
+  const options = { ...callUnder(policy), idempotent: !writes };
   const origin = now();
   const elapsed = (): number => Math.round(now() - origin);
   let [started, settled, mostAttempts] = [0, 0, 0];
@@ -76,8 +85,9 @@ function sendCalls(
   function start(call: PlannedCall): void {
     const request = (attempt: AttemptHandle): Promise<number> => {
       mostAttempts = Math.max(mostAttempts, attempt.number);
-      tally.request(elapsed());
-      return sendRequest(attempt, dependency.receive(elapsed(), call, attempt.number === 1), errors);
+      const spare = spareFor(attempt);
+      if (!spare) tally.request(elapsed());
+      return sendRequest(attempt, (spare ?? dependency).receive(elapsed(), call, attempt.number === 1), errors);
     };
     pipelines[call.process]?.start(request, options, {
       resolve(outcome) {
