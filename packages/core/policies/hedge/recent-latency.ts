@@ -45,7 +45,7 @@ export class RecentLatency implements TargetState, Ticket {
   }
 
   #update(): void {
-    const sorted = Float64Array.from(this.#samples).sort();
+    const sorted = new Float64Array(this.#samples).sort();
     const atPercentile = sorted[Math.ceil((sorted.length * this.#percentile) / 100) - 1] as number;
     // Where the percentile falls among attempts that never answered, waiting past the slowest answer gains nothing.
     const ms = atPercentile === UNFINISHED ? sorted.findLast(Number.isFinite) : atPercentile;
