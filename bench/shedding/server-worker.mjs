@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { listen } from '../harness/loopback.mjs';
-import { cpuMicroseconds, serve, workerSettings } from '../harness/processes.mjs';
+import { serve, workerSettings } from '../harness/processes.mjs';
 
 const { contender, framework = 'express', computeMs, ioMs } = workerSettings();
 const requirePeer = createRequire(new URL('../../test/shedding/package.json', import.meta.url));
@@ -11,19 +11,17 @@ function compute(durationMs) {
   while (performance.now() < until);
 }
 
-async function ours(loadShedding) {
+async function ours() {
   const { createResilience } = await import('opcode-resilience');
   const { resilienceMiddleware } = await import(`opcode-resilience/${framework}`);
-  const resilience = createResilience({ policies: { work: { loadShedding } } }, { logger: false });
+  const resilience = createResilience({ policies: { work: { loadShedding: true } } }, { logger: false });
   return resilienceMiddleware({ policy: 'work', resilience });
 }
 
 /** Each peer has its default settings. */
 const MIDDLEWARE = {
   bare: () => undefined,
-  ours: () => ours(true),
-  withoutSection: () => ours(false),
-  control: () => ours(false),
+  ours,
   toobusy() {
     const toobusy = requirePeer('toobusy-js');
     return (_req, res, next) => (toobusy() ? res.status(503).end() : next());
@@ -31,7 +29,11 @@ const MIDDLEWARE = {
   overloadProtection: () => requirePeer('overload-protection')('express'),
 };
 
+let warm = false;
+
 async function work() {
+  // Without its work, the route serves enough requests in a moment for V8 to compile it.
+  if (!warm) return { done: true };
   if (ioMs > 0) await sleep(ioMs);
   compute(computeMs);
   return { done: true };
@@ -45,4 +47,8 @@ async function createListener(middleware) {
 }
 
 const { port } = await listen(await createListener(await MIDDLEWARE[contender]()));
-serve({ pause: compute, cpu: cpuMicroseconds }, { port });
+function endWarmUp() {
+  warm = true;
+}
+
+serve({ endWarmUp, pause: compute }, { port });

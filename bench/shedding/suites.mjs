@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { interleave } from '../harness/interleave.mjs';
 import { keepAliveAgent, request } from '../harness/loopback.mjs';
 import { withWorkers } from '../harness/processes.mjs';
 import { count, figure, OURS, spread } from '../harness/report.mjs';
 import { differences, median } from '../harness/statistics.mjs';
 
 const SERVER = new URL('./server-worker.mjs', import.meta.url);
+const IDLE_SERVER = new URL('./idle-server-worker.mjs', import.meta.url);
 const CLIENT = new URL('./client-worker.mjs', import.meta.url);
 const COMPUTE_MS = 10;
 const IO_MS = 20;
@@ -29,7 +29,8 @@ function withServer(contender, { ioMs, keepAlive }, use) {
     const server = await startWorker(SERVER, { contender, ioMs, computeMs: COMPUTE_MS });
     const client = await startWorker(CLIENT);
     const ask = (name, settings) => client.ask(name, { port: server.ready.port, keepAlive, ...settings });
-    await ask('capacity', { concurrency: 1, durationMs: 200 });
+    await ask('capacity', { concurrency: 4, durationMs: 800 });
+    await server.ask('endWarmUp');
     return use(ask, server);
   });
 }
@@ -118,47 +119,40 @@ export async function afterPause({ report }) {
   report.goal('Below 60% of capacity nothing is shed, also after one long pause', `${shed} shed`, shed === 0);
 }
 
-async function cpuForEachRequest({ worker, agent }, requests) {
-  const before = await worker.ask('cpu');
-  for (let sent = 0; sent < requests; sent++)
-    assert.equal((await request(worker.ready.port, '/work', agent)).status, 200);
-  return ((await worker.ask('cpu')) - before) / requests;
-}
-
 export async function idleCost({ report, quick }) {
   report.section(
     'What load shedding costs an idle server',
-    'An Express route that does no work, with one request at a time. "Added" is the median of the differences in the ' +
-      'same round. The control is a second process without the section: what it seems to add is the noise.',
+    'An Express route that does no work, under three policies in turn, one request at a time. The time is from the ' +
+      'server\'s `request` event to the response\'s `close`. "Added" is the median of the differences in the same ' +
+      'round. The control is a second policy without the section: what it seems to add is the noise.',
   );
-  const labels = {
-    withoutSection: 'without the section',
-    control: 'without it (control)',
-    ours: '`load_shedding: true`',
-  };
-  const samples = await interleave(Object.keys(labels), {
-    generations: quick ? 1 : 3,
-    rounds: quick ? 10 : 30,
-    async start(startWorker, contender) {
-      const server = {
-        worker: await startWorker(SERVER, { contender, computeMs: 0, ioMs: 0 }),
-        agent: keepAliveAgent(),
-      };
-      await cpuForEachRequest(server, quick ? 2000 : 5000);
-      return server;
-    },
-    measure: (server) => cpuForEachRequest(server, 150),
+  const labels = { without: 'without the section', control: 'without it (control)', with: '`load_shedding: true`' };
+  const names = Object.keys(labels);
+  const samples = await withWorkers(async (startWorker) => {
+    const server = await startWorker(IDLE_SERVER);
+    const agent = keepAliveAgent();
+    const measure = async (rounds) => {
+      for (let round = 0; round < rounds; round++) {
+        for (const turn of names.keys()) {
+          const { status } = await request(server.ready.port, `/${names[(round + turn) % names.length]}`, agent);
+          assert.equal(status, 200);
+        }
+      }
+      return server.ask('takeTimes');
+    };
+    await measure(quick ? 1000 : 3000);
+    return measure(quick ? 1500 : 6000);
   });
-  const added = (name) => differences(samples[name], samples.withoutSection);
+  const added = (name) => differences(samples[name], samples.without);
   report.table(
-    ['Policy', 'CPU for each request', 'Added'],
-    Object.entries(labels).map(([name, label]) => [
-      label,
+    ['Policy', 'Time for each request', 'Added'],
+    names.map((name) => [
+      labels[name],
       spread(samples[name], ' µs'),
-      name === 'withoutSection' ? '' : spread(added(name), ' µs'),
+      name === 'without' ? '' : spread(added(name), ' µs'),
     ]),
   );
-  const [ours, noise] = [median(added('ours')), Math.abs(median(added('control')))];
+  const [ours, noise] = [median(added('with')), Math.abs(median(added('control')))];
   const goal = 'Load shedding adds at most 10 µs to a request on an idle server';
   report.goal(goal, `${figure(ours)} µs, with ${figure(noise)} µs of noise`, ours <= 10);
 }

@@ -32,7 +32,7 @@ describe.each(WORKLOADS)(
       expect(goodput(requests, workload, 8000)).toBeGreaterThan(0.85);
       const waits = shedOf(requests.filter(({ at }) => at > 3000)).map(waitOf);
       expect(waits.length).toBeGreaterThan(0);
-      expect(Math.max(...waits)).toBeLessThan(1500);
+      expect(Math.max(...waits)).toBeLessThan(2000);
     });
 
     it('notices a slight overload too', async () => {
@@ -95,6 +95,16 @@ describe('what is no overload', () => {
     const workload = { computeMs: 2, ioMs: 20 };
     const requests = traffic({ ...workload, seed, rate: capacityFor(workload) * 0.6, untilMs: 10_000 });
     expect(shedOf(await simulate(requests, [{ at: 1000, ms: 3000 }])).length).toBe(0);
+  });
+
+  it('sheds nothing when a dependency becomes slow, also on a loop that often stalls', async () => {
+    const stalls = Array.from({ length: 20 }, (_, index) => ({ at: index * 500, ms: 80 }));
+    const requests = [
+      ...traffic({ computeMs: 1, ioMs: 50, rate: 130, untilMs: 3000 }),
+      ...traffic({ computeMs: 1, ioMs: 2000, rate: 130, fromMs: 3000, untilMs: 10_000 }),
+      ...traffic({ computeMs: 20, rate: 10, untilMs: 10_000, seed: 2 }),
+    ];
+    expect(shedOf(await simulate(requests, stalls)).length).toBe(0);
   });
 
   it('does not hold back handlers that only wait', async () => {

@@ -7,10 +7,12 @@ export const MAX_QUEUED = 10_000;
 /** How long a request without `max_wait` may wait: under overload, and in a backlog that is clearing. */
 const OVERLOAD_WAIT_MS = 500;
 export const BACKLOG_WAIT_MS = 10_000;
+/** Overdue requests are shed this often, since many in a row cost less than as many between handlers. */
+const SWEEP_MS = 100;
 
 /** Handlers are started for this long before the loop gets to look for new requests. */
 const SLICE_MS = 10;
-const LONGEST_SLICE_MS = 50;
+const LONGEST_SLICE_MS = 30;
 /** A loop that is idle for this share of the time has nothing waiting in the kernel. */
 const RESTED_SHARE = 0.1;
 /** Where connections never stop coming, some handlers get to start after this long. */
@@ -74,7 +76,7 @@ export class Admission {
   }
 
   /** A request that was started has its outcome. One that had to wait says when it started. */
-  finished(startedAt = Number.NEGATIVE_INFINITY): void {
+  finished(startedAt?: number): void {
     this.#pacer.finished(startedAt);
   }
 
@@ -119,7 +121,7 @@ export class Admission {
 
   #shedOverdue(now: number): void {
     const overloaded = this.#detector.isOverloaded(now);
-    const cutOff = now - (overloaded ? OVERLOAD_WAIT_MS : BACKLOG_WAIT_MS);
+    const cutOff = now - (now % SWEEP_MS) - (overloaded ? OVERLOAD_WAIT_MS : BACKLOG_WAIT_MS);
     for (let waiter = this.#queue.takeOlderThan(cutOff); waiter; waiter = this.#queue.takeOlderThan(cutOff)) {
       if (overloaded) this.#detector.confirm(now);
       waiter.shed(overloaded ? 'overload' : 'max_wait');
@@ -128,13 +130,15 @@ export class Admission {
 
   #startBatch(turnMs: number, most: number): void {
     const loop = this.#loop;
-    // Where other work makes the turns long, the queue's share of the loop must not dwindle.
-    const until = loop.now() + Math.min(Math.max(turnMs, SLICE_MS), LONGEST_SLICE_MS);
+    const from = loop.now();
+    const overloaded = this.#detector.isOverloaded(from);
+    // Long slices waste the least. And where other work makes the turns long, the queue's share must not dwindle.
+    const until = from + (overloaded ? LONGEST_SLICE_MS : Math.min(Math.max(turnMs, SLICE_MS), LONGEST_SLICE_MS));
     for (let started = 0; started < most; started++) {
       const now = loop.now();
       if (now >= until || this.#pacer.delayMs(now) > 0) return;
       // Under overload some must be shed, and the newest are those whose clients are surest to be waiting still.
-      const waiter = this.#queue.takeNext(this.#detector.isOverloaded(now) ? 'newest' : 'oldest');
+      const waiter = this.#queue.takeNext(overloaded ? 'newest' : 'oldest');
       if (!waiter) return;
       this.#pacer.started(now);
       this.#detector.started();

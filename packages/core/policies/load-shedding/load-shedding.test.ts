@@ -1,9 +1,8 @@
-import { expect, it, onTestFinished, vi } from 'vitest';
+import { expect, it } from 'vitest';
 import { scenario } from '../../../../test/support/scenario.js';
 import { INBOUND_CALL } from '../../../http/profiles.js';
 import { createResilience, runtimeOf } from '../../index.js';
 import { loadShedding } from './index.js';
-import { LoadShedder } from './load-shedder.js';
 
 // test/shedding has the tests with servers, and those under load.
 
@@ -39,8 +38,6 @@ it('never holds back or sheds a function', () => {
 });
 
 it('counts what it admits and sheds', async () => {
-  const admitted = vi.spyOn(LoadShedder.prototype, 'admitted');
-  onTestFinished(() => admitted.mockRestore());
   const { resilience } = scenario(
     { loadShedding: { priority: 'high' } },
     { policies: { hasty: { loadShedding: { priority: 'low', maxWait: '1ms' } } } },
@@ -50,7 +47,7 @@ it('counts what it admits and sheds', async () => {
       .pipeline(policy)
       .run(() => block(12), { profile: INBOUND_CALL, target: 'GET /', request: {} });
   await Promise.allSettled([serve('p'), serve('p'), serve('hasty'), serve('hasty')]);
-  const readings = [...admitted.mock.contexts[0].readings()];
+  const readings = runtimeOf(resilience).metrics.state();
   expect(readings.filter(({ value }) => value > 0)).toEqual([
     { name: 'load_shedding.active', value: 1 },
     { name: 'load_shedding.shed', labels: { priority: 'low' }, value: 2 },

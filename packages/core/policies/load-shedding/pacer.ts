@@ -53,11 +53,14 @@ export class Pacer {
     this.#nextStartAt = Math.max(this.#nextStartAt + spacingMs, now - CATCH_UP_MS);
   }
 
-  finished(startedAt: number): void {
+  /** `startedAt` is known for a request that had to wait. */
+  finished(startedAt: number | undefined): void {
+    // Reading the clocks would be much of what a request pays on an idle server, where nothing can have piled up.
+    if (startedAt === undefined && this.#cost.inFlight === 1) return this.#cost.finished();
     const idleMs = this.#loop.idleMs();
     this.#cost.countUntil(this.#loop.now() - idleMs);
     this.#cost.finished();
-    if (startedAt >= this.#piledUpAt) this.#idleCountsFrom ??= idleMs;
+    if (startedAt !== undefined && startedAt >= this.#piledUpAt) this.#idleCountsFrom ??= idleMs;
   }
 
   observe(now: number, idleMs: number, queueLength: number): void {

@@ -12,6 +12,10 @@ export class RequestCost {
   #finished = 0;
   #inFlight = 0;
 
+  get inFlight(): number {
+    return this.#inFlight;
+  }
+
   /** A handler may await I/O after its work too, so at first the time is shared among those that have not finished. */
   get meanMs(): number {
     return (
