@@ -3,6 +3,7 @@ import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-ho
 import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
 import { BasicTracerProvider } from '@opentelemetry/sdk-trace-base';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { ADAPTIVE_POLICIES, adaptiveInstance } from '../../test/support/adaptive.js';
 import { shopInstance } from '../../test/support/traffic.js';
 import { openTelemetry } from './index.js';
 
@@ -89,6 +90,20 @@ describe('metrics', () => {
     for (let round = 0; round < 2; round++) expect(await breakers()).toEqual({ closed: 0, open: 0, 'half-open': 0 });
   });
 
+  it('follow the state of a policy as it comes and goes', async () => {
+    const { meterProvider, collect } = sdk();
+    const { resilience, fillBulkhead } = adaptiveInstance();
+    openTelemetry(resilience, { meterProvider });
+    const running = async () => sumsBy('target', (await collect())['opcode_resilience.bulkhead.running']);
+    fillBulkhead('old');
+    expect(await running()).toEqual({ old: 2 });
+    resilience.reload({ policies: { stock: {} } });
+    expect(await running()).toEqual({ old: 0 });
+    resilience.reload({ policies: ADAPTIVE_POLICIES });
+    fillBulkhead('old');
+    expect(await running()).toEqual({ old: 2 });
+  });
+
   it("add up, however many targets there are, and stay within the SDK's limit", async () => {
     const { meterProvider, collect } = sdk();
     const { resilience } = shopInstance({ policies: { a: {}, b: {} }, alerts: false });
@@ -165,6 +180,32 @@ describe('span events', () => {
       }
     },
   );
+
+  it('tell of a failover, without the base paths of its endpoints', async () => {
+    const endpoints = ['http://127.0.0.1:1/secret', 'spare'];
+    const { resilience } = shopInstance({ policies: { search: { failover: { endpoints } } } });
+    openTelemetry(resilience);
+    const work = ({ endpoint }) => endpoint === 'spare' || Promise.reject(new Error('down'));
+    const events = await eventsAround(() => resilience.policy('search').execute(work));
+    expect(events.find(({ name }) => name === 'opcode_resilience.failover').attributes).toMatchObject({
+      'opcode_resilience.failover.from': 'http://127.0.0.1:1',
+      'opcode_resilience.failover.to': 'spare',
+      'opcode_resilience.reason': 'failed',
+    });
+    expect(JSON.stringify(events)).not.toContain('secret');
+  });
+
+  it("tell of a shed request on that request's span", async () => {
+    const { resilience, overload } = adaptiveInstance();
+    openTelemetry(resilience);
+    const spans = [];
+    const { shed } = await overload((_request, _response, next) =>
+      tracer.startActiveSpan('request', (span) => spans.push(span) && next()),
+    );
+    expect(spans.map(({ events }) => namesOf(events)).filter((names) => names.length > 0)).toEqual(
+      Array(shed).fill(['request_shed', 'call_failed']),
+    );
+  });
 
   it('end when they are stopped', async () => {
     const { resilience, call } = shopInstance();

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { Registry, register } from 'prom-client';
 import { expect, it } from 'vitest';
 import { parse } from 'yaml';
+import { adaptiveInstance } from '../../test/support/adaptive.js';
 import { shopInstance } from '../../test/support/traffic.js';
 import { runtimeOf } from '../core/index.js';
 import { prometheus } from './index.js';
@@ -37,6 +38,54 @@ it('exposes every figure, the same on each scrape', async () => {
       ].map((line) => `opcode_resilience_${line}`),
     ),
   );
+});
+
+it.each([true, false])('exposes the state of policies until it is gone, with metrics: %s', async (metrics) => {
+  const { resilience, fillBulkhead, failFirstEndpoint, learnLatency, overload } = adaptiveInstance({ metrics });
+  const registry = new Registry();
+  prometheus(resilience, registry);
+  fillBulkhead('shard');
+  await failFirstEndpoint(3);
+  await learnLatency();
+  const { admitted, shed } = await overload();
+  const delay = resilience.metrics().state.find(({ name }) => name === 'hedge.delay').value;
+  expect((await registry.metrics()).split('\n')).toEqual(
+    expect.arrayContaining(
+      [
+        'bulkhead_limit{policy="stock",target="shard"} 2',
+        'bulkhead_queued{policy="stock",target="shard"} 1',
+        'failover_attempts_total{policy="search",target="us"} 3',
+        'failover_moves_total{policy="search",target="eu",reason="failed"} 3',
+        `hedge_delay_seconds{policy="prices",target="prices"} ${delay}`,
+        'load_shedding_queued 0',
+        `load_shedding_admitted_total{priority="low"} ${admitted}`,
+        `load_shedding_shed_total{priority="low"} ${shed}`,
+      ].map((line) => `opcode_resilience_${line}`),
+    ),
+  );
+  expect(resilience.metrics().total.calls).toBe(metrics ? 3 + 20 + admitted + shed : 0);
+
+  expect(resilience.reload({ policies: { stock: {}, search: {}, prices: {} } })).toBe(true);
+  expect(await registry.metrics()).not.toMatch(/^opcode_resilience_(bulkhead|failover|hedge)/m);
+});
+
+it('counts a shed request as rejected, and a call that avoids an open breaker as a plain success', async () => {
+  const { resilience, failFirstEndpoint, overload } = adaptiveInstance();
+  await failFirstEndpoint(1);
+  resilience
+    .breakers()
+    .find(({ target }) => target === 'eu')
+    .open();
+  await failFirstEndpoint(4);
+  const { admitted, shed } = await overload();
+  const { front, search } = resilience.metrics().policies;
+  expect(front).toMatchObject({
+    calls: admitted + shed,
+    rejections: shed,
+    errorsByCode: { OVERLOADED: shed },
+    retries: 0,
+  });
+  expect(search).toMatchObject({ calls: 5, errors: 0, rejections: 0, retries: 1 });
 });
 
 it('follows later calls and alerts', async () => {

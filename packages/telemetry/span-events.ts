@@ -8,6 +8,9 @@ type CallFields = { policy: string; target: string; error?: OpcodeError };
 
 const nothingMore = (): Attributes => ({});
 
+/** An endpoint's base path may hold an API key. One that is no URL is a plain name. */
+const originOf = (endpoint: string): string => /^https?:\/\/[^/\\]+/i.exec(endpoint)?.[0] ?? endpoint;
+
 // Only events that a call causes: one that a timer causes, such as half-open, would land on some unrelated span.
 const SPAN_EVENTS: { [Name in EventName]?: Details<Name> } = {
   retry: ({ attempt, delayMs }) => ({ attempt, 'retry.delay': delayMs / 1000 }),
@@ -16,6 +19,12 @@ const SPAN_EVENTS: { [Name in EventName]?: Details<Name> } = {
   retry_stopped: ({ attempts }) => ({ attempts }),
   retry_budget_exhausted: ({ refused }) => ({ refused }),
   hedge: ({ attempt }) => ({ attempt }),
+  failover: ({ attempt, reason, from, to }) => ({
+    attempt,
+    reason,
+    'failover.from': originOf(from),
+    'failover.to': originOf(to),
+  }),
   timeout: ({ attempt, kind, timeoutMs }) => ({ attempt, 'timeout.kind': kind, 'timeout.limit': timeoutMs / 1000 }),
   timeout_extended: ({ attempt, timeoutMs }) => ({ attempt, 'timeout.limit': timeoutMs / 1000 }),
   fallback: ({ source, stale }) => ({ 'fallback.source': source, 'fallback.stale': stale }),
@@ -23,6 +32,8 @@ const SPAN_EVENTS: { [Name in EventName]?: Details<Name> } = {
   circuit_breaker_open: ({ reason }) => ({ reason }),
   circuit_breaker_closed: nothingMore,
   bulkhead_rejected: ({ reason }) => ({ reason }),
+  bulkhead_limited: ({ limit }) => ({ 'bulkhead.limit': limit }),
+  bulkhead_limit_lifted: nothingMore,
   rate_limited: nothingMore,
   request_shed: ({ priority, reason, waitedMs }) => ({ priority, reason, 'queue.wait': waitedMs / 1000 }),
   idempotency_replayed: nothingMore,
