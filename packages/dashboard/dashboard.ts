@@ -14,6 +14,7 @@ import { EndedForces } from './ended-forces.js';
 import { Health } from './health.js';
 import { pageRoutes } from './page-routes.js';
 import { API } from './paths.js';
+import { policyStateView } from './policy-state.js';
 import { RecentFailures } from './recent-failures.js';
 import { type DashboardWorkflows, runRoutes } from './runs.js';
 import { targetsView } from './targets.js';
@@ -63,6 +64,7 @@ export function dashboard<Request = AuthorizeRequest>(
       targets: targetsView(readings, filter),
       breakers: breakersView(breakers, filter),
       endedForces: endedForces.view(breakers),
+      policyState: policyStateView(runtime.metrics.state(), breakers, filter),
       failures: failures.view(filter),
       configVersion: configView(runtime.config).version,
       hasWorkflows: workflows !== undefined,

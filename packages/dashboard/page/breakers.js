@@ -1,7 +1,7 @@
 import { change } from './changes.js';
 import { h } from './dom.js';
 import { duration, moment } from './format.js';
-import { badge, banner, button, moreRows, named, noRows } from './parts.js';
+import { badge, banner, button, moreRows, named, noRows, targetName } from './parts.js';
 
 const TONES = { closed: 'good', open: 'bad', 'half-open': 'warn' };
 const OPERATIONS = [
@@ -12,8 +12,6 @@ const OPERATIONS = [
   ],
   ['reset', 'Reset', 'The breaker closes and forgets its failures, so calls reach the target again.'],
 ];
-
-const targetName = (target) => (target === '*' ? 'every target' : target);
 
 export function breakersView(breakers, context) {
   if (breakers.count === 0) return noRows(context, 'No breakers. One appears with the first call that it guards.');
@@ -32,7 +30,7 @@ function tagOf({ id, policy, target }, rows) {
   return hasTwin ? ` #${id.slice(0, 4)}` : '';
 }
 
-function row({ id, policy, target, state, forced, retryAfterMs }, tag, context) {
+function row({ id, policy, target, mode, state, forced, retryAfterMs }, tag, context) {
   const { refresh } = context;
   const wait = state === 'open' && nextProbe(retryAfterMs, context);
   const title = targetName(target) + tag;
@@ -46,14 +44,16 @@ function row({ id, policy, target, state, forced, retryAfterMs }, tag, context) 
   return h(
     'li.row',
     { key: id },
-    named(title, policy, forced ? 'forced, until reset' : wait),
+    named(title, policy, mode, forced ? 'forced, until reset' : wait),
     h('span.aside', badge(state, TONES[state]), h('span.actions', buttons)),
   );
 }
 
 function nextProbe(retryAfterMs, { isLive, updatedAt }) {
   if (!isLive) return `probe from ${moment(updatedAt + retryAfterMs)}`;
-  return retryAfterMs > 0 ? `probe in ${duration(Math.ceil(retryAfterMs / 1000) * 1000)}` : 'probe with the next call';
+  if (retryAfterMs === 0) return 'probe with the next call';
+  // The page is refreshed too seldom to count down less than a second.
+  return retryAfterMs < 1000 ? 'probe within 1 s' : `probe in ${duration(Math.ceil(retryAfterMs / 1000) * 1000)}`;
 }
 
 export function endedForcesView(forces, { refresh }) {

@@ -9,6 +9,7 @@ import { plural } from './format.js';
 import { configStatus, healthView } from './health.js';
 import { isPaused, keepLive, outdatedText, togglePause } from './live.js';
 import { alertsView, totalsView } from './overview.js';
+import { overloadView, policyStateView } from './policy-state.js';
 import { startRuns } from './runs.js';
 import { targetsView } from './targets.js';
 
@@ -49,11 +50,13 @@ function show({ data: state, updatedAt, problem }) {
     byId('alerts'),
     endedForcesView(state.endedForces, context),
     healthView(state.health),
+    overloadView(state.policyState.loadShedding),
     alertsView(state.alerts),
   );
   render(byId('totals'), totalsView(state.total));
   render(byId('breakers'), breakersView(state.breakers, context));
   showFailures(state.failures, context);
+  render(byId('policy-state'), policyStateView(state.policyState, context));
   render(byId('targets'), targetsView(state.targets, context));
   render(byId('config-status'), configStatus(state.health));
   render(byId('config'), configView(config, context));
@@ -74,9 +77,10 @@ function showConnection(problem, updatedAt) {
 /** The tab's title is all that shows of a page in the background. */
 function titleOf(state, problem) {
   if (problem) return 'Not live · Resilience';
-  const { alerts, health, endedForces } = state;
+  const { alerts, health, endedForces, policyState } = state;
   const news = [
     alerts.length > 0 && plural(alerts.length, 'alert'),
+    policyState.loadShedding?.active && 'Overload',
     health.rejection && 'Config rejected',
     endedForces.length > 0 && 'Force ended',
   ];

@@ -21,7 +21,7 @@ export function totalsView(total) {
       calls ? `p50 ${duration(latencyMs.p50)}` : 'no calls',
     ),
     tile('Retry success', percent(total.retrySuccessRate), `${count(total.retriesExhausted)} exhausted since start`),
-    tile('Fallbacks', count(total.fallbacks), `${plural(total.rejections, 'rejection')} since start`),
+    tile('Fallbacks', count(total.fallbacks), `${count(total.rejections)} rejected since start`),
     tile('Breakers open', count(open + halfOpen), `of ${count(closed + open + halfOpen)}`, open + halfOpen > 0),
   ];
 }

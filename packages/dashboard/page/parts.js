@@ -2,6 +2,7 @@ import { h } from './dom.js';
 import { count, duration, plural, timeOfDay } from './format.js';
 
 export const badge = (text, tone = 'plain') => h(`span.badge.${tone}`, text);
+export const targetName = (target) => (target === '*' ? 'every target' : target);
 export const empty = (text) => h('p.empty', text);
 
 /** Under a filter, an empty panel must not claim that there is nothing. */
