@@ -34,35 +34,51 @@ policies:
       delay: 1s
       max_delay: 10s
 
-  # A dependency that the service can do without. `npm start` runs the example shop on this policy and the next.
+  # A dependency that the service can do without. `npm start` runs the example shop on this policy and those below.
+  # `standard` is built in: retries within a budget, and a breaker and a bulkhead that tune themselves.
   inventory:
-    extends: default
+    extends: standard
     timeout: { attempt: 1s, total: 5s }
-    retry: { delay: 100ms }
-    circuit_breaker: { consecutive_failures: 5, cooldown: 3s }
     fallback: { value: { in_stock: null } } # or { handler: name }, or { last_good: 10m }
+
+  # A dependency that runs in two places.
+  search:
+    extends: standard
+    timeout: { attempt: 1s, total: 3s }
+    failover:
+      endpoints:
+        - http://${SEARCH_HOST:-eu.search.internal}
+        - http://${SECOND_SEARCH_HOST:-us.search.internal}
+    hedge: { delay: p95 } # asks again when an answer is slower than 95% of the recent ones
 
   # A route of this service. It extends nothing, so it has no retries.
   storefront:
     timeout: 10s
+    load_shedding: true # answers 503 when the CPU cannot keep up
+
+  # Routes that are the first to be shed.
+  extras:
+    extends: storefront
+    load_shedding: { priority: low }
 
   # The other sections:
   # payments:
-  #   load_shedding: true # or { priority: high, max_wait: 2s }; for routes only
+  #   circuit_breaker: { consecutive_failures: 5, cooldown: 30s }
   #   bulkhead: { max_concurrent: 20, max_queue: 100, queue_timeout: 1s }
   #   rate_limit: { limit: 50, per: 1s, max_wait: 2s }
   #   idempotency: { ttl: 24h, required: true }
-  # search:
-  #   hedge: { delay: 200ms, max_attempts: 2 }
   #   chaos: { error_rate: 10% } # only while RESILIENCE_CHAOS=1
 
 # Inbound requests, in Express and Koa: "[METHOD] /path/pattern". The first match wins.
 routes:
   "GET /products/:id": storefront
+  "GET /search": storefront
+  "GET /recommendations": extras
 
 # Outbound requests, through axios and fetch: "[METHOD] host[:port][/path/pattern]". The first match wins.
 upstreams:
   "${INVENTORY_HOST:-inventory.internal}": inventory
+  "${SEARCH_HOST:-eu.search.internal}": search
   "*.example.com": http-action
 
 # Decorated methods.

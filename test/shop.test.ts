@@ -20,7 +20,7 @@ it('the shop tells its story and exits', { timeout }, async () => {
     'was cut off',
     'fallback',
     'circuit_breaker_open',
-    'requests to inventory: 0',
+    'from 20 customers at once',
     'PUT /orders/2/items/42 -> 503',
     'circuit_breaker_closed',
   ];
@@ -52,7 +52,7 @@ async function occupy(port) {
   return { port: String(server.address().port), close: () => once(server.close(), 'close') };
 }
 
-it('--serve shows traffic and runs, blames an outage for a failed order, and stops on Ctrl-C', {
+it('--serve shows traffic, policies and runs, blames an outage for a failed order, and stops on Ctrl-C', {
   timeout,
 }, async () => {
   const demo = startDemo(['--port', '0']);
@@ -62,6 +62,8 @@ it('--serve shows traffic and runs, blames an outage for a failed order, and sto
 
   expect(await read('')).toContain('<html');
   await expect.poll(() => read('dashboard-api/state'), { timeout: 30_000 }).toContain('GET /products/:id');
+  const panelsInUse = async () => Object.keys((await readApi('state')).policyState).sort();
+  await expect.poll(panelsInUse, { timeout: 30_000 }).toEqual(['bulkheads', 'endpoints', 'hedges', 'loadShedding']);
   const breaker = (await readApi('state')).breakers.rows.find(({ policy }) => policy === 'inventory');
   const headers = { 'Content-Type': 'application/json' };
   await fetch(`${url}dashboard-api/breakers/open`, { method: 'POST', headers, body: JSON.stringify(breaker) });
@@ -81,8 +83,8 @@ it('--serve says what became of each edit to the config', { timeout }, async () 
   copyFileSync(original, copy);
   const demo = startDemo(['--port', '0', '--config', copy]);
   await demo.url();
-  writeFileSync(copy, readFileSync(original, 'utf8').replace(/cooldown: \w+/, 'cooldown: banana'));
-  await demo.prints(/rejected\. The old one still applies\..*resilience\.yaml:\d+:\d+: .*cooldown: .*banana/s);
+  writeFileSync(copy, readFileSync(original, 'utf8').replace(/attempt: \w+/, 'attempt: banana'));
+  await demo.prints(/rejected\. The old one still applies\..*resilience\.yaml:\d+:\d+: .*attempt: .*banana/s);
   copyFileSync(original, copy);
   await demo.prints('The new config applies.');
 });

@@ -1,6 +1,10 @@
 import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import Koa from 'koa';
 import { listen } from './listen.mjs';
+
+const WORKERS = 4;
+const WORK_MS = 50;
 
 /**
  * The dependency. It knows nothing of this library. `nextFault` says what goes wrong with each request:
@@ -21,6 +25,15 @@ export async function startInventory() {
     else await next();
     if (fault === 'race') add(-1);
     if (fault === 'cut') ctx.socket.destroy();
+  });
+
+  // Its workers can answer 80 requests a second. Any more have to queue.
+  const workers = Array.from({ length: WORKERS }, () => Promise.resolve());
+  app.use(async (_ctx, next) => {
+    const done = workers.shift().then(() => sleep(WORK_MS));
+    workers.push(done);
+    await done;
+    await next();
   });
 
   app.use((ctx) => {

@@ -1,13 +1,17 @@
-// A shop (Express) that depends on a failing inventory service (Koa), both on loopback.
+// A shop (Express) that depends on failing inventory and search services (Koa), all on loopback.
 // `npm start` tells the story of an outage; `npm start -- --serve` keeps running, with the dashboard.
 import { register } from 'node:module';
 import { loadResilience, setDefaultResilience } from 'opcode-resilience';
 import { startInventory } from './inventory.mjs';
 import { readOptions, UsageError } from './options.mjs';
+import { startSearch } from './search.mjs';
 
 const inventory = await startInventory();
-// The config binds its `inventory` policy to this variable.
+const [search, secondSearch] = [await startSearch(), await startSearch()];
+// The config finds the services by these variables.
 process.env.INVENTORY_HOST = new URL(inventory.url).host;
+process.env.SEARCH_HOST = new URL(search.url).host;
+process.env.SECOND_SEARCH_HOST = new URL(secondSearch.url).host;
 let resilience;
 
 try {
@@ -18,11 +22,11 @@ try {
   // Node cannot parse decorators, so stock.ts is compiled as it is loaded.
   register('./typescript-hooks.mjs', import.meta.url);
   const { run } = await import(options.serve ? './serve.mjs' : './story.mjs');
-  await run({ resilience, inventory, ...options });
+  await run({ resilience, inventory, search, ...options });
 } catch (error) {
   console.error(error instanceof UsageError || error.code === 'CONFIG_ERROR' ? error.message : error);
   process.exitCode = 1;
 } finally {
-  await inventory.close();
+  for (const service of [inventory, search, secondSearch]) await service.close();
   await resilience?.close();
 }

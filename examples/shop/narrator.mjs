@@ -4,30 +4,33 @@ const SENTENCES = {
   retry: ({ attempt, error, delayMs }) => `attempt ${attempt}: ${error.code}; again in ${Math.round(delayMs)} ms`,
   retry_succeeded: ({ attempts }) => `attempt ${attempts} succeeded`,
   retry_exhausted: ({ attempts }) => `all ${attempts} attempts failed`,
+  retry_budget_exhausted: () => 'retries would add too much load',
   retry_stopped: ({ error }) => `${error.code}; not sent again`,
   timeout: ({ attempt, timeoutMs }) => `attempt ${attempt} was cut off after ${timeoutMs} ms`,
   fallback: ({ error, source }) => `${error.code}; answering with the fallback ${source}`,
-  circuit_breaker_open: ({ cooldownMs }) => `no calls for ${cooldownMs / 1000} s`,
-  circuit_breaker_half_open: () => 'one probe may pass',
-  circuit_breaker_closed: () => 'calls flow again',
+  circuit_breaker_open: ({ target, reason }) => `${target}: ${reason}`,
+  circuit_breaker_closed: ({ target }) => `${target}: calls flow again`,
   circuit_breaker_force_ended: () => 'the new config has no such breaker, so calls flow again',
+  bulkhead_limited: ({ latencyMs, limit }) => `answers take ${latencyMs} ms and rising; trying ${limit} calls at once`,
+  bulkhead_limit_lifted: () => 'calls are no longer limited',
+  load_shedding_started: ({ queued }) => `${queued} requests are waiting; some get 503`,
+  load_shedding_stopped: ({ shed }) => `${shed} requests were shed`,
 };
 
 export const paint = (style, text) => (process.stdout.hasColors?.() ? styleText(style, text) : text);
 
-/** Prints events as the library emits them, and returns the list that it adds them to. */
+/** Prints events as the library emits them, unless it is `muted`, and adds them to `heard`. */
 export function narrate(resilience, names = Object.keys(SENTENCES)) {
-  const heard = [];
+  const narrator = { heard: [], muted: false };
   for (const name of names) {
     resilience.on(name, (event) => {
-      heard.push({ name, ...event });
-      console.log(
-        `   ${paint('yellow', name.padEnd(25))} ${SENTENCES[name](event)} ${paint('dim', `(${event.policy})`)}`,
-      );
-      if (heard.length > 1000) heard.shift();
+      if (narrator.heard.push({ name, ...event }) > 1000) narrator.heard.shift();
+      if (narrator.muted) return;
+      const policy = event.policy ? paint('dim', ` (${event.policy})`) : '';
+      console.log(`   ${paint('yellow', name.padEnd(25))} ${SENTENCES[name](event)}${policy}`);
     });
   }
-  return heard;
+  return narrator;
 }
 
 /** Says what became of each edit to the config. */

@@ -1,5 +1,5 @@
 // Retakes docs/images/dashboard.png, or writes the file that is named: `node examples/shop/screenshot.mjs [FILE]`.
-// It runs the demo until its second outage, when the charts are full, which takes about a minute.
+// It runs the demo until its outage, when every panel has something to show, which takes about a minute.
 import { spawn } from 'node:child_process';
 import { register } from 'node:module';
 import { createInterface } from 'node:readline';
@@ -26,11 +26,11 @@ async function untilPrinted(pattern) {
 
 try {
   const [, url] = await untilPrinted(/^Dashboard: (\S+)/);
-  for (let outages = 0; outages < 2; outages++) await untilPrinted(/^Inventory is down/);
+  await untilPrinted(/Inventory is down/);
   const page = await browser.newPage({ viewport: { width: 1360, height: 900 }, deviceScaleFactor: 1.5 });
   await page.goto(url);
-  await page.locator('#failures summary', { hasText: 'RETRY_EXHAUSTED' }).first().click();
-  await page.locator('#breakers li', { hasText: 'probe in' }).first().waitFor();
+  await page.locator('#breakers li', { hasText: /inventory.*probe/ }).waitFor();
+  await page.locator('#endpoints li', { hasText: 'cut off' }).waitFor();
   await page.mouse.move(0, 0);
   const { y } = await page.locator('section', { has: page.locator('#targets') }).boundingBox();
   await page.screenshot({ path, fullPage: true, clip: { x: 0, y: 0, width: 1360, height: y } });

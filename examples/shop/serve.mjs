@@ -7,51 +7,45 @@ import { createWorkflows } from 'opcode-resilience/workflow';
 import { listen } from './listen.mjs';
 import { narrate, narrateReloads, paint } from './narrator.mjs';
 import { UsageError } from './options.mjs';
+import { playPhases } from './phases.mjs';
 import { createShop } from './shop.mjs';
 
 /** Fixed, so that an open dashboard finds the demo again after a restart. */
 const USUAL_PORT = 4780;
 
-const chance = (rate, fault) => (Math.random() < rate ? fault : undefined);
-
-const PHASES = [
-  { name: 'healthy', seconds: 10, nextFault: () => chance(0.02, 'unavailable') },
-  { name: 'flaky', seconds: 15, nextFault: () => chance(0.15, 'unavailable') ?? chance(0.05, 'hang') },
-  { name: 'down', seconds: 10, nextFault: () => 'unavailable' },
+const CHANGES_OF_STATE = [
+  'circuit_breaker_open',
+  'circuit_breaker_closed',
+  'circuit_breaker_force_ended',
+  'bulkhead_limited',
+  'bulkhead_limit_lifted',
+  'load_shedding_started',
+  'load_shedding_stopped',
 ];
 
-/** Keeps the shop under traffic while inventory goes through its phases, until Ctrl-C. */
-export async function run({ resilience, inventory, configFile, port }) {
-  const shop = createShop(inventory.url);
+/** Keeps the shop under traffic while one thing after another goes wrong, until Ctrl-C. */
+export async function run({ resilience, inventory, search, configFile, port }) {
+  const shop = createShop({ inventory, search });
   const workflows = await checkoutWorkflows(shop);
   // Only this machine can connect. The check of Host keeps out a web page whose own name resolves to loopback.
   const authorize = (req) => ['127.0.0.1', 'localhost'].includes(req.hostname);
   const app = express().use('/resilience', dashboard(resilience, { authorize, workflows })).use(shop.app);
   const server = await listenOn(app, port);
   const stopped = new Promise((resolve) => process.on('SIGINT', resolve).on('SIGTERM', resolve));
-  narrate(resilience, ['circuit_breaker_open', 'circuit_breaker_closed', 'circuit_breaker_force_ended']);
+  narrate(resilience, CHANGES_OF_STATE);
   narrateReloads(resilience);
   console.log(`Dashboard: ${paint('bold', `${server.url}/resilience/`)}`);
   console.log(`Edits to ${relative('', configFile)} apply as you save. Ctrl-C stops.\n`);
 
-  let phaseTimer;
-  const enterPhase = (index) => {
-    const { name, seconds, nextFault } = PHASES[index % PHASES.length];
-    console.log(`Inventory is ${name} for ${seconds} s`);
-    inventory.nextFault = nextFault;
-    phaseTimer = setTimeout(enterPhase, seconds * 1000, index + 1);
-  };
-  enterPhase(0);
-
+  const stopPhases = playPhases({ shopUrl: server.url, inventory, search });
   let orders = 0;
-  const visit = () => fetch(`${server.url}/products/42`).then((response) => response.arrayBuffer());
   const order = () => workflows.start('checkout', { product: '42', order: String(++orders) });
   await order();
-  // Their failures are on the dashboard.
-  const traffic = [setInterval(() => visit().catch(() => {}), 50), setInterval(() => order().catch(() => {}), 5000)];
+  const orderTimer = setInterval(() => order().catch(() => {}), 5000);
 
   await stopped;
-  for (const timer of [phaseTimer, ...traffic]) clearTimeout(timer);
+  stopPhases();
+  clearInterval(orderTimer);
   await workflows.close();
   await server.close();
   console.log('\nStopped.');

@@ -5,9 +5,10 @@ import { narrate, paint } from './narrator.mjs';
 import { createShop } from './shop.mjs';
 
 /** Breaks the inventory service in one way after another, and checks what the shop's customers see. */
-export async function run({ resilience, inventory }) {
-  const shop = await listen(createShop(inventory.url).app);
-  const heard = narrate(resilience);
+export async function run({ resilience, inventory, search }) {
+  const shop = await listen(createShop({ inventory, search }).app);
+  const narrator = narrate(resilience);
+  const { heard } = narrator;
   let scenes = 0;
 
   function scene(title, faults) {
@@ -32,6 +33,18 @@ export async function run({ resilience, inventory }) {
     return { ...body, requests };
   }
 
+  async function crowd(customers) {
+    const before = inventory.requests;
+    const isAnswered = async () => (await (await fetch(`${shop.url}/products/42`)).json()).product === '42';
+    narrator.muted = true;
+    const answers = (await Promise.all(Array.from({ length: customers }, isAnswered))).filter(Boolean).length;
+    narrator.muted = false;
+    const requests = inventory.requests - before;
+    const note = paint('dim', `(requests to inventory: ${requests})`);
+    console.log(`   GET /products/42 from ${customers} customers at once -> ${answers} answers ${note}`);
+    return { requests };
+  }
+
   try {
     console.log(`The shop (Express, ${shop.url}) calls inventory (Koa, ${inventory.url}) through axios.`);
     console.log('All that it does about failures is written in config/resilience.yaml.');
@@ -54,23 +67,22 @@ export async function run({ resilience, inventory }) {
     expectEvent('timeout');
 
     scene('An outage: the fallback answers, and the circuit breaker opens', 'unavailable');
-    for (let visits = 0; visits < 10 && !heard.some(({ name }) => name === 'circuit_breaker_open'); visits++) {
+    for (let visits = 0; visits < 20 && !heard.some(({ name }) => name === 'circuit_breaker_open'); visits++) {
       assert.equal((await visit()).product, '42');
     }
     expectEvent('fallback');
-    const { cooldownMs } = expectEvent('circuit_breaker_open');
+    expectEvent('circuit_breaker_open');
 
-    scene('While the breaker is open, inventory is left alone', 'unavailable');
-    const { product, requests } = await visit();
-    assert.deepEqual({ product, requests }, { product: '42', requests: 0 });
-    assert.equal(expectEvent('fallback').error.code, 'CIRCUIT_OPEN');
+    scene('While the breaker is open, inventory gets only a probe now and then', 'unavailable');
+    assert.ok((await crowd(20)).requests < 20);
+    assert.ok(heard.some(({ name, error }) => name === 'fallback' && error.code === 'CIRCUIT_OPEN'));
 
     scene('An order needs real stock, so it fails instead of taking the fallback for an answer', 'unavailable');
     const { error } = await visit('PUT', '/orders/2/items/42');
     assert.equal(error?.code, 'RETRY_EXHAUSTED');
 
     scene('The recovery: inventory is back, and a probe closes the breaker', []);
-    await sleep(cooldownMs + 100);
+    await sleep(resilience.breakers().find(({ policy }) => policy === 'inventory').retryAfterMs + 10);
     assert.equal((await visit()).in_stock, true);
     expectEvent('circuit_breaker_closed');
 
