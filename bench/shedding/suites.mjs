@@ -29,7 +29,7 @@ function withServer(contender, { ioMs, keepAlive }, use) {
     const server = await startWorker(SERVER, { contender, ioMs, computeMs: COMPUTE_MS });
     const client = await startWorker(CLIENT);
     const ask = (name, settings) => client.ask(name, { port: server.ready.port, keepAlive, ...settings });
-    await ask('capacity', { concurrency: 4, durationMs: 800 });
+    await ask('capacity', { concurrency: 4, durationMs: 500 });
     await server.ask('endWarmUp');
     return use(ask, server);
   });
