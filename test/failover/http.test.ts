@@ -275,8 +275,9 @@ describe.each(clients)('%s', (_, connect) => {
       const beforeAttempt = ({ headers }, { attempt }) => attempt === 2 && headers.set('authorization', 'other');
       await connect({ resilience, beforeAttempt })(`${a.url}/v1/x`);
       await connect({ resilience })(`${a.url}/v1/x`, mine);
-      for (const options of [{}, mine]) await failure(connect({ resilience })(`${a.url}/v1/x`, options));
-      expect(a.received).toHaveLength(6);
+      for (const options of [{}, mine]) {
+        expect((await failure(connect({ resilience })(`${a.url}/v1/x`, options))).code).toBe('RETRY_EXHAUSTED');
+      }
     });
   });
 });

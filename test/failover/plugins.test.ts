@@ -65,7 +65,7 @@ describe('a workflow step', () => {
 
 describe('the command', () => {
   const URLS = 'endpoints: ["https://127.0.0.1:1/v1", "http://127.0.0.1:2", "http://127.0.0.1:3"]';
-  const SOUND = 'circuit_breaker: {}, timeout: 1s';
+  const SOUND = 'circuit_breaker: auto, timeout: 1s';
   const cli = async (command, keys, ...args) => {
     const file = configFile(`policies: { default: { ${keys} } }\nroutes: { /x: default }`);
     return (await runCli([command, ...args, ...(command === 'check' ? [] : ['--config']), file])).stdout;
@@ -78,14 +78,19 @@ describe('the command', () => {
     [`${SOUND}, failover: { endpoints: "a, b", forward_credentials: true }`, ['no endpoint is a URL']],
     [`${SOUND}, failover: { ${URLS}, forward_credentials: true }`, ['in clear']],
     [`timeout: 1s, failover: { ${URLS} }`, ['without a breaker']],
-    [`circuit_breaker: { scope: policy }, timeout: 1s, failover: { ${URLS} }`, ['one breaker for the whole policy']],
+    [
+      `circuit_breaker: { mode: auto, scope: policy }, timeout: 1s, failover: { ${URLS} }`,
+      ['one breaker for the whole policy'],
+    ],
     [`${SOUND}, bulkhead: { max_concurrent: 5, scope: policy }, failover: { ${URLS} }`, ['the one bulkhead']],
-    [`circuit_breaker: {}, timeout: { attempt: false, total: 5s }, failover: { ${URLS} }`, ['all the time of a call']],
-    [`circuit_breaker: {}, timeout: { attempt: 1s, on_timeout: fail }, failover: { ${URLS} }`, ['times out fails']],
+    [
+      `circuit_breaker: auto, timeout: { attempt: false, total: 5s }, failover: { ${URLS} }`,
+      ['all the time of a call'],
+    ],
+    [`circuit_breaker: auto, timeout: { attempt: 1s, on_timeout: fail }, failover: { ${URLS} }`, ['times out fails']],
   ])('checks %s', async (keys, expected) => {
     const { errors, warnings } = JSON.parse(await cli('check', keys, '--json'));
-    const own = warnings.filter(({ rule }) => !rule.startsWith('breaker-'));
-    expect([errors, own.map(({ message }) => message)]).toEqual([
+    expect([errors, warnings.map(({ message }) => message)]).toEqual([
       [],
       expected.map((text) => expect.stringContaining(text)),
     ]);
