@@ -97,6 +97,7 @@ export class Admission {
       if (delayMs > 0 && turnMs < QUIET_TURN_MS) await loop.wait(Math.min(Math.ceil(delayMs), SLICE_MS));
     }
     this.#serving = false;
+    // The next request may start at once only if the loop is idle before it comes.
     this.#restedAt = loop.now() - SLICE_MS;
     this.#idleWhenRested = loop.idleMs();
   }

@@ -6,6 +6,8 @@ const PILE_UP_MS = 50;
 const PILE_UP_LENGTH = 3;
 /** Just after a pile-up, requests start a little slower than the loop can finish them, so that the pile shrinks. */
 const SPACING = 1.04;
+/** However wrong the estimate of the cost is, it cannot stop all requests for longer. */
+const LONGEST_SPACING_MS = 500;
 /** Without another pile-up the spacing fades, slowly at first and then fast. It has halved after this long. */
 const HALVING_MS = 2000;
 /** It also halves when the loop has been idle for this long, as when a background job was taken for the requests' work. */
@@ -49,7 +51,8 @@ export class Pacer {
     if (calmMs > FORGOTTEN_MS) return;
     const idleMs = this.#idleCountsFrom === undefined ? 0 : this.#loop.idleMs() - this.#idleCountsFrom;
     const spacingMs =
-      this.#cost.meanMs * SPACING * 0.5 ** (Math.max(calmMs / HALVING_MS, idleMs / HALVING_IDLE_MS) ** 2);
+      Math.min(this.#cost.meanMs * SPACING, LONGEST_SPACING_MS) *
+      0.5 ** (Math.max(calmMs / HALVING_MS, idleMs / HALVING_IDLE_MS) ** 2);
     this.#nextStartAt = Math.max(this.#nextStartAt + spacingMs, now - CATCH_UP_MS);
   }
 
