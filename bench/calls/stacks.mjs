@@ -1,5 +1,5 @@
 // Each stack turns a function into a protected one, loads only its own library, and names the parts that it has.
-// All have 3 attempts, a breaker that 5 failures open, and a timeout for each attempt that rejects at once.
+// All have 3 attempts and a timeout for each attempt that rejects at once. 5 failures open a breaker, except `auto`.
 
 const COOLDOWN_MS = 3_600_000;
 
@@ -16,6 +16,17 @@ const ours = (parts, switches) => ({
     return () => measured.execute(work);
   },
 });
+
+const standard = {
+  parts: ['retry', 'autoBreaker', 'timeout'],
+  async protect(work, { timeoutMs, delayMs }) {
+    const { createResilience } = await import('opcode-resilience');
+    const policy = { extends: 'standard', timeout: { attempt: timeoutMs } };
+    if (!delayMs) policy.retry = { delay: 1 };
+    const measured = createResilience({ policies: { measured: policy } }).policy('measured');
+    return () => measured.execute(work);
+  },
+};
 
 const cockatiel = (parts, timeoutOptions) => ({
   parts,
@@ -61,6 +72,7 @@ const ALL = ['retry', 'breaker', 'timeout'];
 export const STACKS = {
   bare: { parts: [], protect: async (work) => work },
   ours: ours(ALL),
+  standard,
   oursLean: ours(ALL, { propagateContext: false, metrics: false }),
   oursBreaker: ours(['breaker']),
   oursRetry: ours(['retry']),

@@ -55,6 +55,19 @@ export async function success(run) {
   atLeast(report, 'A success is 10 times as fast as the faster of those two', faster, 10);
 }
 
+export async function standard(run) {
+  run.report.section(
+    'A successful call through `standard`',
+    'The same work. `standard` has retry with a budget, `circuit_breaker: auto`, `bulkhead: auto` and two timeouts.',
+  );
+  const { standard: ratio } = await compare(run, 'success', {
+    ours: `${OURS}: retry, classic breaker, timeout`,
+    standard: `${OURS}: \`standard\``,
+  });
+  const goal = 'A success through `standard` costs at most 1.3 times one through retry, classic breaker and timeout';
+  run.report.goal(goal, `${figure(ratio)} times`, ratio <= 1.3);
+}
+
 export async function lean(run) {
   run.report.section(
     'The same without metrics and context propagation',

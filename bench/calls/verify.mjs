@@ -21,6 +21,9 @@ export async function verifyStack(stack) {
   if (stack.parts.includes('breaker')) {
     assert.equal(await countAttempts(stack, fail, 10, 10_000), 5, 'attempts before the breaker opens');
   }
+  if (stack.parts.includes('autoBreaker')) {
+    assert((await countAttempts(stack, fail, 50, 10_000)) < 50, 'the breaker refuses calls that all fail');
+  }
   if (stack.parts.includes('timeout')) {
     assert.equal(await countAttempts(stack, hang, 1, 5), attempts, 'attempts of a call that hangs');
   }

@@ -1,86 +1,86 @@
-import { percent, seconds, times } from './scenario.mjs';
+import { count } from '../harness/report.mjs';
+import { pluck, sum } from '../harness/statistics.mjs';
+import { PATIENCE_MS } from './clients.mjs';
+import { percent, times } from './format.mjs';
+import { USUAL } from './situations.mjs';
 
 const WIDTH = 860;
-const LEFT = 56;
-const RIGHT = 590;
-const TOP = 112;
-const PANEL_HEIGHT = 84;
-const PANEL_STEP = 120;
+const MARGIN = 20;
+const LEFT = 226;
+const COLUMN = 124;
+const BAR = 66;
+const TOP = 128;
+const ROW = 50;
 
 // It paints its own background, so that it stays readable where the page's theme differs from the system's.
 const STYLE = `
-  svg { --paper: #fff; --ink: #1f2328; --faint: #59636e; --rule: #d1d9e0; --band: #f0f2f4; --sent: #c2410c; --good: #8ec5f5; }
+  svg { --paper: #fff; --ink: #1f2328; --faint: #59636e; --rule: #d1d9e0; --band: #eef5fd; --track: #dde2e7; --load: #c2410c; --answers: #1f6feb; }
   @media (prefers-color-scheme: dark) {
-    svg { --paper: #0d1117; --ink: #f0f6fc; --faint: #9ea7b3; --rule: #3d444d; --band: #1f242d; --sent: #fb923c; --good: #2563a8; }
+    svg { --paper: #0d1117; --ink: #f0f6fc; --faint: #9ea7b3; --rule: #3d444d; --band: #14223a; --track: #30363d; --load: #fb923c; --answers: #58a6ff; }
   }
   text { font: 13px system-ui, -apple-system, "Segoe UI", Helvetica, Arial, sans-serif; fill: var(--faint, #59636e); }
-  .strong { fill: var(--ink, #1f2328); font-weight: 600; font-size: 14px; }
+  .ink { fill: var(--ink, #1f2328); }
+  .strong { font-weight: 600; }
   .heading { font-size: 17px; }
-  .end { text-anchor: end; }
-  .middle { text-anchor: middle; }
   .paper { fill: var(--paper, #fff); }
-  .band { fill: var(--band, #f0f2f4); }
-  .rule { stroke: var(--rule, #d1d9e0); }
-  .good { fill: var(--good, #8ec5f5); }
-  .sent { stroke: var(--sent, #c2410c); stroke-width: 2; fill: none; stroke-linejoin: round; }
-  .offered { stroke: var(--faint, #59636e); stroke-dasharray: 4 4; }
+  .band { fill: var(--band, #eef5fd); }
+  .rule { fill: var(--rule, #d1d9e0); }
+  .track { fill: var(--track, #dde2e7); }
+  .answers { fill: var(--answers, #1f6feb); }
+  .load { fill: var(--load, #c2410c); }
 `;
 
-const round = (value) => Math.round(value * 10) / 10;
-const text = (x, y, content, classes = '') =>
-  `<text x="${round(x)}" y="${round(y)}" class="${classes}">${content}</text>`;
-const level = (from, to, y, classes) => `<path d="M${from} ${round(y)}H${to}" class="${classes}"/>`;
+const text = (x, y, content, classes = '') => `<text x="${x}" y="${y}" class="${classes}">${content}</text>`;
+const box = (x, y, width, height, classes) =>
+  `<rect x="${x}" y="${y}" width="${Math.round(width * 10) / 10}" height="${height}" class="${classes}"/>`;
+const rule = (y) => box(MARGIN, y, WIDTH - 2 * MARGIN, 1, 'rule');
+const columnAt = (index) => LEFT + COLUMN * index;
 
-function drawPanel({ outage, rate }, result, top, x, ceiling) {
-  const y = (value) => round(top + PANEL_HEIGHT * (1 - value / ceiling));
-  const steps = (values) => values.map((value, second) => `V${y(value)}H${x((second + 1) * 1000)}`).join('');
-  const { sent, succeeded } = result.timeline;
-  const figures = [
-    ['load in the outage', times(result.outageLoad)],
-    ['duplicate POSTs', result.duplicates],
-    ['successful answers', percent(result.successRate)],
-    ['time to recover', Number.isFinite(result.recoveryMs) ? seconds(result.recoveryMs) : 'not yet'],
-  ];
+function drawRow({ title, span, results }, top, highestLoad) {
   return [
-    text(LEFT, top - 8, result.label, 'strong'),
-    `<path d="M${x(outage.startMs)} ${top}H${x(outage.endMs)}V${y(0)}H${x(outage.startMs)}Z" class="band"/>`,
-    ...[0, ceiling].map((value) => level(LEFT, RIGHT, y(value), 'rule')),
-    ...[0, rate, ceiling].map((value) => text(LEFT - 8, y(value) + 4, value, 'end')),
-    `<path d="M${LEFT} ${y(0)}${steps(succeeded)}V${y(0)}Z" class="good"/>`,
-    level(LEFT, RIGHT, y(rate), 'offered'),
-    `<path d="M${LEFT} ${y(sent[0])}${steps(sent)}" class="sent"/>`,
-    ...figures.flatMap(([name, value], line) => [
-      text(RIGHT + 28, top + 14 + line * 21, name),
-      text(WIDTH - 24, top + 14 + line * 21, value, 'strong end'),
-    ]),
+    rule(top),
+    text(MARGIN, top + 21, title, 'ink'),
+    text(MARGIN, top + 39, span),
+    ...results.flatMap(({ successRate, troubleLoad }, index) => {
+      const x = columnAt(index);
+      return [
+        box(x, top + 10, BAR, 13, 'track'),
+        box(x, top + 10, BAR * successRate, 13, 'answers'),
+        text(x + BAR + 4, top + 21, successRate > 0.9995 ? '100%' : percent(successRate), 'ink strong'),
+        box(x, top + 31, (BAR * troubleLoad) / highestLoad, 7, 'load'),
+        text(x + BAR + 4, top + 39, times(troubleLoad)),
+      ];
+    }),
   ];
 }
 
-/** One panel for each contender, all on the same scale. */
-export function drawChart(scenario, results) {
-  const { outage, durationMs, rate, capacity } = scenario;
-  const x = (ms) => round(LEFT + ((RIGHT - LEFT) * ms) / durationMs);
-  const ceiling = Math.ceil(Math.max(...results.flatMap(({ timeline }) => timeline.sent)) / 100) * 100;
-  const axis = TOP + PANEL_STEP * (results.length - 1) + PANEL_HEIGHT + 20;
-  const title = `A dependency fails for ${(outage.endMs - outage.startMs) / 1000} seconds`;
-  const ticks = Array.from({ length: Math.floor(durationMs / 5000) + 1 }, (_, tick) => tick * 5);
+/** A row for each situation and a column for each contender, of which the last is ours. */
+export function drawChart(labels, rows) {
+  const highestLoad = Math.max(...rows.flatMap(({ results }) => pluck(results, 'troubleLoad')));
+  const bottom = TOP + ROW * rows.length;
+  const height = bottom + 70;
+  const duplicatesOf = (index) => sum(rows.map(({ results }) => results[index].duplicates));
+  const title = 'Answers and load when a dependency is in trouble';
+  const traffic = `${USUAL.rate} calls a second, ${USUAL.postShare * 100}% of them POSTs`;
   return `${[
-    `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${axis + 16}" viewBox="0 0 ${WIDTH} ${axis + 16}" role="img">`,
-    `<title>${title}: the load that each library sends, and the answers that it gets</title>`,
+    `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${height}" viewBox="0 0 ${WIDTH} ${height}" role="img">`,
+    `<title>${title}, for ${labels.join(', ')}</title>`,
     `<style>${STYLE}</style>`,
     '<rect width="100%" height="100%" rx="8" class="paper"/>',
-    text(24, 30, title, 'strong heading'),
-    text(24, 50, `Real servers on loopback. ${rate} calls a second are offered; the dependency can take ${capacity}.`),
-    level(24, 46, 70, 'sent'),
-    text(52, 74, 'requests sent each second'),
-    '<rect x="250" y="64" width="22" height="12" class="good"/>',
-    text(278, 74, 'successful calls'),
-    level(410, 432, 70, 'offered'),
-    text(438, 74, 'offered load'),
-    '<rect x="545" y="64" width="22" height="12" class="band rule"/>',
-    text(573, 74, 'outage'),
-    ...results.flatMap((result, index) => drawPanel(scenario, result, TOP + PANEL_STEP * index, x, ceiling)),
-    ...ticks.map((second) => text(x(second * 1000), axis, `${second} s`, 'middle')),
+    box(columnAt(labels.length - 1) - 8, TOP - 30, COLUMN + 10, bottom - TOP + 64, 'band'),
+    text(MARGIN, 32, title, 'ink strong heading'),
+    text(MARGIN, 53, `Real servers on loopback. ${traffic}. The peers are set up as their READMEs show.`),
+    box(MARGIN, 67, 22, 13, 'answers'),
+    text(MARGIN + 28, 78, `calls answered within ${PATIENCE_MS / 1000} s, over the whole run`),
+    box(380, 70, 22, 7, 'load'),
+    text(408, 78, 'load in the trouble: requests to that endpoint for each call'),
+    text(MARGIN, TOP - 10, 'The dependency…', 'ink strong'),
+    ...labels.map((label, index) => text(columnAt(index), TOP - 10, label, 'ink strong')),
+    ...rows.flatMap((row, index) => drawRow(row, TOP + ROW * index, highestLoad)),
+    rule(bottom),
+    text(MARGIN, bottom + 22, 'POSTs applied twice, in all', 'ink'),
+    ...labels.map((_, index) => text(columnAt(index), bottom + 22, count(duplicatesOf(index)), 'ink strong')),
+    text(MARGIN, bottom + 56, 'The peers have no failover, so they use only the first of two endpoints.'),
     '</svg>',
   ].join('\n')}\n`;
 }

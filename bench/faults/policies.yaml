@@ -1,4 +1,4 @@
-# The policies of the fault benchmark, and of the check of the simulator.
+# The policies with which the simulator is checked against a real run.
 policies:
   budget-only:
     timeout: { attempt: 2s, total: 10s }

@@ -2,9 +2,11 @@ import { execFile } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { count, figure, spread } from '../harness/report.mjs';
-import { POLICIES, percent, playScenario, seconds, times } from './scenario.mjs';
+import { percent, seconds, times } from './format.mjs';
+import { playScenarios } from './scenario.mjs';
 
 const CLI = fileURLToPath(new URL('../../dist/cli.mjs', import.meta.url));
+const POLICIES = fileURLToPath(new URL('./policies.yaml', import.meta.url));
 
 async function simulate(policy, flags) {
   const options = Object.entries(flags).flatMap(([flag, value]) => [`--${flag}`, String(value)]);
@@ -20,7 +22,8 @@ const SCENARIO = {
   latencyMs: 20,
   maxQueueMs: 2000,
   errorRate: 0.02,
-  outage: { kind: 'slow', startMs: 3000, endMs: 9000 },
+  // What the simulator's `slow` outage does: everything takes ten times as long.
+  trouble: { startMs: 3000, endMs: 9000, capacity: 20, latencyMs: 200 },
   durationMs: 20_000,
 };
 
@@ -28,25 +31,25 @@ const milliseconds = (ms) => `${count(ms)} ms`;
 const MEASURES = [
   ['successful calls', 'successRate', (run) => run.successRate, percent],
   ['load', 'load', (run) => run.amplification.overall, times],
-  ['load in the outage', 'outageLoad', (run) => run.amplification.duringOutage, times],
+  ['load in the outage', 'troubleLoad', (run) => run.amplification.duringOutage, times],
   ['latency, p50', 'p50Ms', (run) => run.latencyMs.p50, milliseconds],
   ['latency, p99', 'p99Ms', (run) => run.latencyMs.p99, milliseconds],
   ['time to recover', 'recoveryMs', (run) => run.recoveryMs ?? Number.POSITIVE_INFINITY, seconds],
 ];
 
 export async function fidelity({ report, quick }) {
-  const { rate, capacity, latencyMs, maxQueueMs, errorRate, outage, durationMs } = SCENARIO;
+  const { rate, capacity, latencyMs, maxQueueMs, errorRate, trouble, durationMs } = SCENARIO;
   const seeds = quick ? 1 : 5;
   report.section(
     'The simulator against a real run',
     `${rate} GETs a second for ${durationMs / 1000} s, to a dependency that takes ${capacity} and is ten times as slow ` +
-      `for ${(outage.endMs - outage.startMs) / 1000} s. The real run uses axios and a server on loopback; the ` +
+      `for ${(trouble.endMs - trouble.startMs) / 1000} s. The real run uses axios and a server on loopback; the ` +
       `simulation is run with ${quick ? 'one seed' : `${seeds} seeds`}. The policies are in bench/faults/policies.yaml.`,
   );
   const policies = ['advised', 'budget-only', 'retry-only'];
-  const real = await playScenario(
-    SCENARIO,
-    policies.map((policy) => ({ client: 'ours', file: POLICIES, policy })),
+  const [real] = await playScenarios(
+    [[SCENARIO]],
+    policies.map((policy) => ({ client: 'policyFromFile', file: POLICIES, policy })),
   );
   const flags = {
     rate,
@@ -56,9 +59,9 @@ export async function fidelity({ report, quick }) {
     'latency-p99': `${latencyMs}ms`,
     'max-queue': `${maxQueueMs}ms`,
     'error-rate': percent(errorRate),
-    outage: `${outage.endMs - outage.startMs}ms`,
-    'outage-at': `${outage.startMs}ms`,
-    'outage-kind': outage.kind,
+    outage: `${trouble.endMs - trouble.startMs}ms`,
+    'outage-at': `${trouble.startMs}ms`,
+    'outage-kind': 'slow',
   };
   const rows = [];
   for (const [index, policy] of policies.entries()) {
