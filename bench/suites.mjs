@@ -15,7 +15,7 @@ export const GROUPS = {
   loading: { startup },
   growth: { routes, 'in-flight': inFlight, config, heap },
   faults: { situations },
-  shedding: { overload, 'after-pause': afterPause, 'idle-cost': idleCost },
+  shedding: { overload, 'after-pause': afterPause, 'shedding-cost': idleCost },
   simulator: { fidelity, 'simulator-speed': speed },
   stores: {
     workflow: scriptSuite(new URL('./workflow.mjs', import.meta.url)),

@@ -1,5 +1,5 @@
 // Starts calls at random moments and at a fixed mean rate, whether or not earlier ones have been answered.
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import axios from 'axios';
 import { closedLoop, keepAliveAgent } from '../harness/loopback.mjs';
 import { serve, workerSettings } from '../harness/processes.mjs';
@@ -39,6 +39,8 @@ async function play({ rate, durationMs, postShare, seed }, urls, epoch) {
   const calls = [];
   for (let dueAt = 0; dueAt < durationMs; dueAt += gapMs()) {
     while (Date.now() < epoch + dueAt) await sleep(epoch + dueAt - Date.now());
+    // On a busy machine, timers that are always due would keep the process from reading any answer.
+    await nextTurn();
     const method = random() < postShare ? 'POST' : 'GET';
     calls.push(call(send, { method, url: `/orders/${calls.length}` }, dueAt, epoch));
   }

@@ -1,4 +1,4 @@
-export const USUAL = { rate: 80, postShare: 0.2, capacity: 160, latencyMs: 60, errorRate: 0.01 };
+export const USUAL = { rate: 50, postShare: 0.2, capacity: 100, latencyMs: 60, errorRate: 0.01 };
 const TROUBLE_AT_SECONDS = 10;
 
 const FAILS = { errorRate: 1 };

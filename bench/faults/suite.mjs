@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { count, OURS } from '../harness/report.mjs';
 import { pluck } from '../harness/statistics.mjs';
@@ -9,6 +10,7 @@ import { playScenarios } from './scenario.mjs';
 import { scenariosAt, USUAL } from './situations.mjs';
 
 const CHART = new URL('../../docs/images/faults.svg', import.meta.url);
+const MAX_LATE_MS = 250;
 
 const CONTENDERS = [
   { label: 'no library', client: 'none' },
@@ -55,6 +57,7 @@ export async function situations({ report, quick }) {
   }
   const lateMs = Math.max(...rows.flatMap(({ results }) => pluck(results, 'lateMs')));
   console.log(`\nIn each run, 99% of calls started within ${count(lateMs)} ms of their time.`);
+  assert(lateMs <= MAX_LATE_MS, 'Calls started late: the machine is too busy for these figures to count');
 
   // The goals are for trouble that lasts longer than a quick run's.
   if (quick) return;
