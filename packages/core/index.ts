@@ -35,6 +35,7 @@ export { type FailoverSettings, parseEndpoint } from './policies/failover/config
 export type { FallbackSettings } from './policies/fallback/config.js';
 export * from './policies/fallback/stale.js';
 export { mayHedge, retrySettingsWhenHedged } from './policies/hedge/hedger.js';
+export type { IdempotencySettings } from './policies/idempotency/config.js';
 export { runKeyed } from './policies/idempotency/keyed-function.js';
 export type { CheckSubject } from './policies/module.js';
 export * from './policies/retry/backoff.js';
