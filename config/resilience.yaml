@@ -86,6 +86,7 @@ methods:
   Stock.reserve: crud-action
 
 # Tell the library what your own errors mean. An error that it does not know is retried.
+# For what a rule cannot say, a policy's `classify` names a handler.
 # errors:
 #   - { match: { name: UniqueConstraintError }, code: CONFLICT }
 
