@@ -1,4 +1,5 @@
 import { after, now } from '../../time/clock.js';
+import { wasAnswered } from '../answered.js';
 import type { AutoTripRule } from './auto-trip-rule.js';
 import type { CircuitBreakerSettings } from './config.js';
 import type { OpenState, OpenStateListener, Probe } from './open-state.js';
@@ -23,24 +24,31 @@ interface ProbeWait {
 export class AutoCircuit implements OpenState {
   readonly halfOpen = false;
   readonly idle = false;
+  readonly refusalDelayMs: number;
   readonly #settings: CircuitBreakerSettings;
   readonly #listener: OpenStateListener;
   readonly #downSince: number;
   readonly #longestUsualMs: number;
-  /** One for each probe that is younger than a usual answer. */
+  /** One for each probe that calls would still wait for. */
   readonly #waits = new Set<ProbeWait>();
   #nextProbeAt: number;
   #successes = 0;
   #latestWait: ProbeWait | undefined;
   #ended = false;
 
-  constructor(settings: CircuitBreakerSettings, rule: AutoTripRule, listener: OpenStateListener) {
+  constructor(
+    firstCooldownMs: number,
+    settings: CircuitBreakerSettings,
+    rule: AutoTripRule,
+    listener: OpenStateListener,
+  ) {
     const time = now();
     this.#settings = settings;
     this.#listener = listener;
     this.#downSince = rule.failingSince ?? time;
-    this.#longestUsualMs = rule.longestUsualMs;
-    this.#nextProbeAt = time + Math.min(SHORTEST_PROBE_INTERVAL_MS, settings.cooldownMs);
+    this.#longestUsualMs = rule.longestUsualMs ?? settings.cooldownMs;
+    this.refusalDelayMs = Math.min(rule.quickestOutcomeMs, settings.cooldownMs);
+    this.#nextProbeAt = time + Math.min(SHORTEST_PROBE_INTERVAL_MS, firstCooldownMs);
   }
 
   catchUp(): void {}
@@ -53,8 +61,9 @@ export class AutoCircuit implements OpenState {
     if (this.cooldownLeft(time) > 0) return undefined;
     const grownMs = Math.max((time - this.#downSince) * PROBE_INTERVAL_SHARE, SHORTEST_PROBE_INTERVAL_MS);
     const intervalMs = Math.min(grownMs, this.#settings.cooldownMs);
+    // After a time without calls, little says that the target is still down, and its connections have gone cold.
+    const wait = this.#beginWait(Math.max(this.#longestUsualMs, time - this.#nextProbeAt));
     this.#nextProbeAt = time + intervalMs;
-    const wait = this.#beginWait();
     const isCurrent = (): boolean => !this.#ended;
     return {
       get current(): boolean {
@@ -62,9 +71,10 @@ export class AutoCircuit implements OpenState {
       },
       // The lease is left to run out, so that all processes together send one probe in each interval.
       claim: (ask) => ask(intervalMs),
-      settled: (verdict, durationMs) => {
-        if (isCurrent() && verdict !== 'neutral')
-          this.#judge(verdict === 'success' && !isSlow(this.#settings, durationMs));
+      settled: (verdict, durationMs, settledAt, error) => {
+        const answered = wasAnswered(verdict, error);
+        if (isCurrent() && (answered || verdict === 'failure'))
+          this.#judge(answered && !isSlow(this.#settings, durationMs), settledAt);
         wait.end();
       },
     };
@@ -81,13 +91,13 @@ export class AutoCircuit implements OpenState {
     for (const wait of this.#waits) wait.end();
   }
 
-  #judge(good: boolean): void {
+  #judge(good: boolean, time: number): void {
     this.#successes = good ? this.#successes + 1 : 0;
     if (this.#successes >= (this.#settings.halfOpenCalls ?? 1)) this.#listener.closed();
-    else if (good) this.#nextProbeAt = 0;
+    else if (good) this.#nextProbeAt = time;
   }
 
-  #beginWait(): ProbeWait {
+  #beginWait(limitMs: number): ProbeWait {
     let resolve = (): void => {};
     const over = new Promise<void>((done) => {
       resolve = done;
@@ -98,7 +108,7 @@ export class AutoCircuit implements OpenState {
       if (this.#latestWait === wait) this.#latestWait = undefined;
       resolve();
     };
-    const timer = after(this.#longestUsualMs, end);
+    const timer = after(limitMs, end);
     const wait: ProbeWait = { over, end, waiters: 0 };
     this.#waits.add(wait);
     this.#latestWait = wait;

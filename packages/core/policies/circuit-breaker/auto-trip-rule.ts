@@ -1,4 +1,6 @@
+import type { OpcodeError } from '../../errors/opcode-error.js';
 import type { Verdict } from '../../pipeline/verdict.js';
+import { wasAnswered } from '../answered.js';
 
 /** It opens on a run of failures that would come by chance less often than this. */
 const CHANCE = 1e-4;
@@ -22,6 +24,7 @@ export class AutoTripRule {
   #latestSuccessEnd = Number.NEGATIVE_INFINITY;
   #usualMs = Number.NaN;
   #deviationMs = 0;
+  #runDurationMs = 0;
   #othersSayDown = false;
 
   /** When the first failure of the present run began, if there is one. */
@@ -29,9 +32,15 @@ export class AutoTripRule {
     return this.#run > 0 ? this.#runStartedAt : undefined;
   }
 
-  /** How long nearly every success takes, by TCP's rule for its retransmission timer; 0 before the first. */
-  get longestUsualMs(): number {
-    return this.#usualMs + 4 * this.#deviationMs || 0;
+  /** How long nearly every success takes, by TCP's rule for its retransmission timer; unknown before the first. */
+  get longestUsualMs(): number | undefined {
+    return Number.isNaN(this.#usualMs) ? undefined : this.#usualMs + 4 * this.#deviationMs;
+  }
+
+  /** How long a usual answer or a failure of the present run takes, whichever is less. */
+  get quickestOutcomeMs(): number {
+    const failureMs = this.#run > 0 ? this.#runDurationMs / this.#run : 0;
+    return Number.isNaN(this.#usualMs) ? failureMs : Math.min(this.#usualMs, failureMs);
   }
 
   /** Starts counting afresh, for a breaker that has closed. The error rate stays. */
@@ -52,9 +61,9 @@ export class AutoTripRule {
   }
 
   /** Returns why the breaker must open, if it must. */
-  record(verdict: Verdict, durationMs: number, now: number, timedOut: boolean): string | undefined {
+  record(verdict: Verdict, durationMs: number, now: number, error: OpcodeError | undefined): string | undefined {
     this.#running--;
-    if (verdict === 'success') this.#succeeded(durationMs, now);
+    if (wasAnswered(verdict, error)) this.#succeeded(durationMs, now);
     if (verdict !== 'failure') return undefined;
     // The target has answered a later attempt, so it is not down, whatever became of this one.
     if (now - durationMs < this.#latestSuccessStart) {
@@ -62,9 +71,10 @@ export class AutoTripRule {
       return undefined;
     }
     if (this.#run++ === 0) this.#runStartedAt = now - durationMs;
+    this.#runDurationMs += durationMs;
     if (this.#othersSayDown) return 'it failed here as in another process';
     // In a burst of calls, quick failures all come before the first answer.
-    const isQuick = !timedOut && !(durationMs >= this.#usualMs / 2);
+    const isQuick = error?.code !== 'TIMEOUT_ERROR' && !(durationMs >= this.#usualMs / 2);
     if (isQuick && this.#run < this.#running * FAILURES_PER_RUNNING_ATTEMPT) return undefined;
     const errorRate = Math.min(this.#errorRate, HIGHEST_ERROR_RATE);
     if (this.#run < SHORTEST_RUN || errorRate ** this.#run > CHANCE) return undefined;
@@ -88,5 +98,6 @@ export class AutoTripRule {
   #endRun(): void {
     this.#errorRate = 1 - (1 - this.#errorRate) * (1 - 1 / ERROR_RATE_MEMORY) ** this.#run;
     this.#run = 0;
+    this.#runDurationMs = 0;
   }
 }

@@ -1,4 +1,4 @@
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { advance, after, failing, hang, scenario, useFakeClock } from '../../../../test/support/scenario.js';
 
 useFakeClock();
@@ -96,4 +96,69 @@ it('keeps the meaning of the keys that are written beside it', async () => {
   expect(test.state()).toBe('open');
   await test.run(() => 'ok');
   expect(test.state()).toBe('closed');
+});
+
+it('takes a permanent error for an answer, which ends a run of failures and closes it', async () => {
+  const { run, named } = scenario({ circuitBreaker: 'auto' });
+  for (let call = 0; call < 200; call++) await run(failing(call % 10 ? 'NOT_FOUND' : 'EXECUTION_ERROR'));
+  expect(named('circuit_breaker_open')).toEqual([]);
+
+  const test = await opened();
+  await advance(50);
+  await test.run(failing('NOT_FOUND'));
+  expect(test.state()).toBe('closed');
+});
+
+it('learns nothing from a probe that its caller cancels', async () => {
+  const test = await opened();
+  await advance(50);
+  const controller = new AbortController();
+  test.start(hang, { signal: controller.signal });
+  controller.abort();
+  await advance(0);
+  expect(test.state()).toBe('open');
+});
+
+it('lets a whole batch through after a time without calls, although the probe is slower than usual', async () => {
+  const { start } = await opened({}, 5);
+  await advance(60_000);
+  const batch = Array.from({ length: 50 }, () => start(slowly(2000)));
+  await advance(4000);
+  expect(batch.filter(({ error, settled }) => error || !settled)).toEqual([]);
+});
+
+it('holds calls for a probe although it has never seen an answer', async () => {
+  const { run, start } = scenario({ circuitBreaker: 'auto' });
+  for (let call = 0; call < 10; call++) await run(failing());
+  await advance(50);
+  const batch = [start(slowly(300)), start(slowly(300))];
+  await advance(600);
+  expect(batch.map(({ value }) => value)).toEqual(['ok', 'ok']);
+});
+
+it('costs loops no more of their work in an outage than the failures would', async () => {
+  const { policy, named } = scenario({ circuitBreaker: 'auto' });
+  const downAt = Date.now() + 500;
+  const work = () => (Date.now() >= downAt && Date.now() < downAt + 1000 ? after(20).then(failing()) : after(20));
+  let lost = 0;
+  const loop = async () => {
+    for (let item = 0; item < 200; item++) await policy.execute(work).catch(() => lost++);
+  };
+  const loops = Promise.all([loop(), loop(), loop(), loop()]);
+  await vi.runAllTimersAsync();
+  await loops;
+  expect(named('circuit_breaker_open')).toHaveLength(1);
+  // Without a breaker each loop loses 50. Probing may lengthen the outage by a tenth.
+  expect(lost).toBeLessThanOrEqual(4 * 55);
+});
+
+it.each([
+  ['auto', 'auto'],
+  ['classic', { cooldown: '1s' }],
+])('closes when the probe makes a call of its own through the same %s breaker', async (_, circuitBreaker) => {
+  const { policy, run, resilience } = scenario({ circuitBreaker });
+  for (let call = 0; call < 10; call++) await run(failing());
+  await advance(20_000);
+  const probe = await run(() => policy.execute(() => 'ok'));
+  expect([probe.value, resilience.breakers()[0].state]).toEqual(['ok', 'closed']);
 });

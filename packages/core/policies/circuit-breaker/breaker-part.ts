@@ -2,6 +2,7 @@ import { createError, type ErrorFacts, originalOf } from '../../errors/facts.js'
 import type { OpcodeError } from '../../errors/opcode-error.js';
 import type { Attempt } from '../../pipeline/attempt.js';
 import type { Call } from '../../pipeline/call.js';
+import { attemptsAround } from '../../pipeline/nesting.js';
 import type { Destination, Gate, Part, Ticket } from '../../pipeline/part.js';
 import { attemptLimit, type TimeoutSettings } from '../timeout/config.js';
 import type { Breaker } from './breaker.js';
@@ -15,6 +16,12 @@ const PROBE_LIMIT_WITHOUT_TIMEOUT_MS = 300_000;
 const SHORTEST_FLEET_PROBE_LEASE_MS = 30_000;
 /** How long to leave the store alone once it has said that another process has the probe. */
 const PROBE_DENIAL_MS = 250;
+
+/** What an attempt does next if it finds the breaker open, with no probe due. It takes these steps in turn. */
+type Step = 'delay' | 'await probe' | 'refuse';
+
+/** The attempts that have passed as probes, for the calls that are made inside them. */
+const probes = new WeakMap<Attempt, { readonly breaker: Breaker; readonly probe: Probe }>();
 
 interface Pass {
   readonly ticket: Ticket;
@@ -38,7 +45,7 @@ export class BreakerPart implements Part, Gate<Attempt> {
     this.#timeout = timeout;
   }
 
-  enter(attempt: Attempt, mayWait = true): boolean {
+  enter(attempt: Attempt, step: Step = 'delay'): boolean {
     const joining = this.#group.fleet?.joining;
     if (joining) {
       attempt.waitFor(joining, () => this.enter(attempt));
@@ -56,14 +63,10 @@ export class BreakerPart implements Part, Gate<Attempt> {
       this.#give(attempt, breaker, ticket, undefined);
       return true;
     }
+    if (isInsideProbe(attempt, breaker)) return true;
     const probe = breaker.takeProbe(attempt.startedAt);
     if (probe) return this.#enterAsProbe(attempt, breaker, probe);
-    const verdict = mayWait && !attempt.destination.hasAlternative ? breaker.pendingVerdict() : undefined;
-    if (verdict) {
-      attempt.waitFor(verdict, () => this.enter(attempt, false));
-      return false;
-    }
-    attempt.refuse(openError(breaker, attempt.startedAt));
+    this.#holdOrRefuse(attempt, breaker, attempt.destination.hasAlternative ? 'refuse' : step);
     return false;
   }
 
@@ -73,6 +76,18 @@ export class BreakerPart implements Part, Gate<Attempt> {
     if (!breaker.refusing || this.#passOf(call, breaker)) return undefined;
     const now = call.timeline.now();
     return breaker.forced || breaker.cooldownLeft(now) > delayMs ? openError(breaker, now, last) : undefined;
+  }
+
+  #holdOrRefuse(attempt: Attempt, breaker: Breaker, step: Step): void {
+    const enterAfter = (wait: Promise<void>, next: Step): void =>
+      attempt.waitFor(wait, () => this.enter(attempt, next));
+    if (step === 'delay' && breaker.refusalDelayMs > 0) {
+      attempt.wait(undefined, breaker.refusalDelayMs, () => enterAfter(Promise.resolve(), 'await probe'));
+      return;
+    }
+    const verdict = step === 'refuse' ? undefined : breaker.pendingVerdict();
+    if (verdict) enterAfter(verdict, 'refuse');
+    else attempt.refuse(openError(breaker, attempt.startedAt));
   }
 
   /** A call that is counted as a whole goes on under its first ticket: while the breaker is closed, or as its probe. */
@@ -101,6 +116,7 @@ export class BreakerPart implements Part, Gate<Attempt> {
     const { fleet, settings } = this.#group;
     const limitMs = this.#probeLimitMs(attempt);
     this.#give(attempt, breaker, probe, probe);
+    probes.set(attempt, { breaker, probe });
     attempt.setLimit({ ms: limitMs, kind: 'probe' });
     if (!fleet) return true;
 
@@ -122,6 +138,15 @@ export class BreakerPart implements Part, Gate<Attempt> {
     });
     return false;
   }
+}
+
+/** A probe whose own work is refused by the same breaker could never close it. */
+function isInsideProbe({ call }: Attempt, breaker: Breaker): boolean {
+  if (!call.parent) return false;
+  return attemptsAround(call).some((outer) => {
+    const own = probes.get(outer);
+    return own?.breaker === breaker && own.probe.current && !outer.settled;
+  });
 }
 
 function openError(breaker: Breaker, now: number, last?: OpcodeError): OpcodeError {

@@ -39,7 +39,7 @@ class ClosedPeriod implements Ticket {
 
   settled(verdict: Verdict, durationMs: number, now: number, error: OpcodeError | undefined): void {
     if (this.#over) return;
-    const unexplained = this.#auto?.record(verdict, durationMs, now, error?.code === 'TIMEOUT_ERROR');
+    const unexplained = this.#auto?.record(verdict, durationMs, now, error);
     if (verdict === 'neutral') return;
     const reason = this.rules.record(verdict === 'failure', durationMs, now) ?? unexplained;
     if (reason !== undefined) this.#breaker.trip(reason);
@@ -90,6 +90,10 @@ export class Breaker implements TargetState, OpenStateListener {
   get idle(): boolean {
     const circuit = this.#circuit;
     return circuit ? circuit.idle : this.#closedPeriod?.rules.consecutiveFailures === 0;
+  }
+
+  get refusalDelayMs(): number {
+    return this.#circuit?.refusalDelayMs ?? 0;
   }
 
   stateAt(time: number): BreakerState {
@@ -186,7 +190,9 @@ export class Breaker implements TargetState, OpenStateListener {
     const { settings, events } = this.#setup;
     const wasOpen = this.#circuit?.halfOpen === false;
     this.#leaveState();
-    const circuit = this.#auto ? new AutoCircuit(settings, this.#auto, this) : new Circuit(cooldownMs, settings, this);
+    const circuit = this.#auto
+      ? new AutoCircuit(cooldownMs, settings, this.#auto, this)
+      : new Circuit(cooldownMs, settings, this);
     const { halfOpen } = circuit;
     this.#circuit = circuit;
     if (!wasOpen) events.emit('circuit_breaker_open', { ...this.label, reason, cooldownMs });

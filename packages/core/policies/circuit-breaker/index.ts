@@ -49,8 +49,9 @@ export const circuitBreaker: PolicyModule<
     return group && new BreakerPart(group, policy.timeout);
   },
 
-  // A call may wait for a probe, for as long as the target's answers usually take. That is less than an attempt may.
-  longestWaitMs: ({ circuitBreaker: settings, timeout }) => (settings?.mode === 'auto' ? attemptLimit(timeout, 1) : 0),
+  // A refusal may be delayed by up to a cooldown, and the call may then wait for a probe.
+  longestWaitMs: ({ circuitBreaker: settings, timeout }) =>
+    settings?.mode === 'auto' ? settings.cooldownMs + attemptLimit(timeout, 1) : 0,
 
   simulated: ({ circuitBreaker: settings }) => ({
     settings: { circuitBreaker: settings && { ...settings, shared: false } },

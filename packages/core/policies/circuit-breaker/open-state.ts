@@ -5,6 +5,8 @@ export interface OpenState {
   readonly halfOpen: boolean;
   /** It refuses nothing just now, so forgetting it would lose little. */
   readonly idle: boolean;
+  /** How long a refusal should take. A loop that is refused at once would lose all its work in a short outage. */
+  readonly refusalDelayMs?: number;
   /** Makes any change of state that is due. */
   catchUp(time: number): void;
   /** The time until a probe may pass. */

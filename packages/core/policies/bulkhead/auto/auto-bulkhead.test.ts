@@ -1,5 +1,5 @@
 import { expect, it, vi } from 'vitest';
-import { advance, after, hang, scenario, useFakeClock } from '../../../../../test/support/scenario.js';
+import { advance, after, failing, hang, scenario, useFakeClock } from '../../../../../test/support/scenario.js';
 
 useFakeClock();
 
@@ -15,8 +15,8 @@ function workerPool(workers, serviceMs) {
   return pool;
 }
 
-function setUp(bulkhead = 'auto') {
-  const test = scenario({ bulkhead, timeout: { attempt: '3s', total: '10s' } });
+function setUp(bulkhead = 'auto', timeout = { attempt: '3s', total: '10s' }) {
+  const test = scenario({ bulkhead, timeout });
   const changes = [];
   for (const name of ['bulkhead_limited', 'bulkhead_limit_lifted']) test.resilience.on(name, () => changes.push(name));
   const send = async (work, everyMs, durationMs) => {
@@ -86,4 +86,63 @@ it('keeps max_concurrent, max_queue and queue_timeout as limits of its own', asy
     'queue_timeout',
     'queue_timeout',
   ]);
+});
+
+/** A bulkhead that has just found the limit of a pool of two workers, and has emptied its queue. */
+async function limited(timeout) {
+  const test = setUp('auto', timeout);
+  const pool = workerPool(2, 20);
+  await test.send(pool.work, 50, 2000);
+  await test.send(pool.work, 7, 2000);
+  await advance(2000);
+  expect(test.changes).toEqual(['bulkhead_limited']);
+  return { ...test, pool };
+}
+
+const unanswered = (calls) => calls.filter(({ value }) => value !== 'ok').length;
+
+it('lets calls past long polls and hung work that hold the whole limit', async () => {
+  const { start, send, pool } = await limited(false);
+  for (let poll = 0; poll < 10; poll++) start(hang);
+  const calls = await send(pool.work, 50, 15_000);
+  await advance(5000);
+  expect(unanswered(calls)).toBe(0);
+});
+
+it('limits a pool beside long polls that were there before', async () => {
+  const { start, send, changes } = setUp('auto', false);
+  const pool = workerPool(2, 20);
+  for (let poll = 0; poll < 100; poll++) start(hang);
+  await send(pool.work, 50, 2000);
+  const calls = [...(await send(pool.work, 5, 2000)), ...(await send(pool.work, 50, 10_000))];
+  await advance(5000);
+  expect([changes[0], unanswered(calls)]).toEqual(['bulkhead_limited', 0]);
+});
+
+it('raises its limit for a target that answers only with permanent errors', async () => {
+  const { send } = await limited();
+  const calls = await send(() => after(20).then(failing('NOT_FOUND')), 2, 12_000);
+  await advance(10_000);
+  expect(calls.filter(({ error }) => error.code !== 'NOT_FOUND').length).toBe(0);
+});
+
+it('never makes a call wait for the permit of the call around it', async () => {
+  const { send, policy, pool } = await limited();
+  const calls = await send(() => after(200).then(() => policy.execute(pool.work)), 50, 5000);
+  await advance(10_000);
+  expect(unanswered(calls)).toBe(0);
+});
+
+it.each([100, 500, 2500])('loses no call to pauses of the process of %d ms', async (pauseMs) => {
+  const { start, send } = setUp();
+  const calls = [];
+  for (let pause = 0; pause < 5; pause++) {
+    calls.push(...(await send(() => after(10), 10, 1000)));
+    // The answers on their way are late by the pause, and the calls that were due in it all start at its end.
+    calls.push(start(() => after(pauseMs)));
+    await advance(pauseMs);
+    for (let due = 0; due < pauseMs / 10; due++) calls.push(start(() => after(10 + due)));
+  }
+  await advance(10_000);
+  expect(unanswered(calls)).toBe(0);
 });
