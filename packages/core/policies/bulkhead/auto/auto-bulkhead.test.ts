@@ -133,6 +133,22 @@ it('never makes a call wait for the permit of the call around it', async () => {
   expect(unanswered(calls)).toBe(0);
 });
 
+it('loses no call of a batch of slow requests that meets a limit found for quick ones', async () => {
+  const { start } = await limited();
+  const batch = Array.from({ length: 200 }, () => start(() => after(1000)));
+  await advance(10_000);
+  expect(unanswered(batch)).toBe(0);
+});
+
+it('loses no call to a target that keeps getting slower whatever it is sent, and lifts each limit', async () => {
+  const { send, changes } = setUp('auto', { attempt: '10s', total: '30s' });
+  await send(() => after(20), 20, 2000);
+  const since = Date.now();
+  const calls = await send(() => after(20 + Math.min(Date.now() - since, 30_000) / 10), 20, 50_000);
+  await advance(30_000);
+  expect([unanswered(calls), changes.at(-1)]).toEqual([0, 'bulkhead_limit_lifted']);
+});
+
 it.each([100, 500, 2500])('loses no call to pauses of the process of %d ms', async (pauseMs) => {
   const { start, send } = setUp();
   const calls = [];

@@ -110,6 +110,7 @@ export class AutoBulkhead implements TargetState {
     if (this.#waiters.size > 0) this.#lastFullAt = now;
     const wasLimiting = finder.isLimiting;
     finder.adjust(round, { wasFull: this.#lastFullAt >= now - round.durationMs, running: this.#active.count });
+    if (wasLimiting && !finder.isLimiting) this.#events.emit('bulkhead_limit_lifted', { ...this.label });
     if (wasLimiting || !finder.isLimiting) return;
     this.#lastFullAt = now;
     this.#events.emit('bulkhead_limited', {

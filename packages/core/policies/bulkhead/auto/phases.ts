@@ -73,6 +73,9 @@ function hasGrown(attempts: number, before: number): boolean {
 /** Timeouts may also mean that the target hangs, and a limit that is far too low would then hold up its return. */
 const DEEPEST_CUT_FOR_TIMEOUTS = 1 / 8;
 
+/** With no more than this share of the attempts, a queue of ours cannot fail to be shorter. */
+const DEEP_CUT = 0.6;
+
 /** The limit has been cut as an experiment, which is kept only if latency falls. */
 export class Trying implements Phase {
   limit: number;
@@ -107,8 +110,12 @@ export class Trying implements Phase {
       return this;
     }
     baseline.replace(round);
-    const wasAlsoFull = round.latencyMs * CHANGE < this.#trigger.latencyMs;
-    const limit = wasAlsoFull ? baseline.fittingLimit(this.#trigger) : this.#runningBefore * CHANGE;
+    const trigger = this.#trigger;
+    // No quicker for far fewer attempts, so none of the wait was a queue of ours, and any limit would only hold calls back.
+    if (round.concurrency <= trigger.concurrency * DEEP_CUT && round.latencyMs * MARGIN > trigger.latencyMs)
+      return new Watching(baseline);
+    const wasAlsoFull = round.latencyMs * CHANGE < trigger.latencyMs;
+    const limit = wasAlsoFull ? baseline.fittingLimit(trigger) : this.#runningBefore * CHANGE;
     return new Holding(baseline, Math.max(Math.round(limit), this.limit), undefined);
   }
 
@@ -124,7 +131,7 @@ export class Trying implements Phase {
     const { latencyMs, concurrency } = round;
     const before = this.#before;
     const isAtLowest = concurrency <= this.#baseline.lowestLimit(round);
-    if (!isAtLowest && concurrency > before.concurrency * 0.6) return false;
+    if (!isAtLowest && concurrency > before.concurrency * DEEP_CUT) return false;
     // Near the timeout a wrong verdict would cost calls before it could be mended, so a second cut must agree.
     if (latencyMs >= this.#baseline.timeoutMs / 2)
       return before !== this.#trigger && latencyMs * CHANGE > before.latencyMs;
