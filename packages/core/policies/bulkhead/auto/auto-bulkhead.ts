@@ -109,7 +109,11 @@ export class AutoBulkhead implements TargetState {
     if (!round) return;
     if (this.#waiters.size > 0) this.#lastFullAt = now;
     const wasLimiting = finder.isLimiting;
-    finder.adjust(round, { wasFull: this.#lastFullAt >= now - round.durationMs, running: this.#active.count });
+    finder.adjust(round, {
+      wasFull: this.#lastFullAt >= now - round.durationMs,
+      running: this.#active.count,
+      queued: this.queued,
+    });
     if (wasLimiting && !finder.isLimiting) this.#events.emit('bulkhead_limit_lifted', { ...this.label });
     if (wasLimiting || !finder.isLimiting) return;
     this.#lastFullAt = now;

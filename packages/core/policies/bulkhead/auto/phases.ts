@@ -7,6 +7,7 @@ import { CHANGE, MARGIN, noiseBetween, type Round, throughputOf } from './round.
 /** How things stand when a round ends. */
 export interface Load {
   readonly running: number;
+  readonly queued: number;
   /** Calls had to wait for the limit during the round. */
   readonly wasFull: boolean;
 }
@@ -75,6 +76,11 @@ const DEEPEST_CUT_FOR_TIMEOUTS = 1 / 8;
 
 /** With no more than this share of the attempts, a queue of ours cannot fail to be shorter. */
 const DEEP_CUT = 0.6;
+/**
+ * A limit grows too slowly to catch up with a queue this long. With a shorter one it stays even after a useless cut,
+ * since that is also what each of many small clients sees when together they fill the target.
+ */
+const LONG_QUEUE = 25;
 
 /** The limit has been cut as an experiment, which is kept only if latency falls. */
 export class Trying implements Phase {
@@ -97,7 +103,7 @@ export class Trying implements Phase {
     this.#runningBefore = running;
   }
 
-  afterAnswers(round: Round): Phase {
+  afterAnswers(round: Round, { queued }: Load): Phase {
     const baseline = this.#baseline;
     const wasTimingOut = this.#timeoutRounds > 0 || round.timeouts > round.successes / 4;
     this.#timeoutRounds = 0;
@@ -111,9 +117,9 @@ export class Trying implements Phase {
     }
     baseline.replace(round);
     const trigger = this.#trigger;
-    // No quicker for far fewer attempts, so none of the wait was a queue of ours, and any limit would only hold calls back.
-    if (round.concurrency <= trigger.concurrency * DEEP_CUT && round.latencyMs * MARGIN > trigger.latencyMs)
-      return new Watching(baseline);
+    const cutWasUseless =
+      round.concurrency <= trigger.concurrency * DEEP_CUT && round.latencyMs * MARGIN > trigger.latencyMs;
+    if (cutWasUseless && queued >= LONG_QUEUE) return new Watching(baseline);
     const wasAlsoFull = round.latencyMs * CHANGE < trigger.latencyMs;
     const limit = wasAlsoFull ? baseline.fittingLimit(trigger) : this.#runningBefore * CHANGE;
     return new Holding(baseline, Math.max(Math.round(limit), this.limit), undefined);
