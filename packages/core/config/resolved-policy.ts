@@ -1,7 +1,6 @@
 import type { ErrorRule } from '../errors/rules.js';
 import type { PolicySettings } from '../policies/combined.js';
 
-
 /** Each module in `policies/` adds its own sections. An absent section is switched off. */
 export interface ResolvedPolicy extends PolicySettings {
   readonly name: string;
