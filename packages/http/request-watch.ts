@@ -47,6 +47,7 @@ export function wasTurnedAway(error: OpcodeError): boolean {
 export class RequestWatch {
   #reads = 0;
   #writes = 0;
+  #onNextRequest: (() => void) | undefined;
 
   /** Whether a request with a method that writes may have run. */
   get mayHaveWritten(): boolean {
@@ -63,6 +64,11 @@ export class RequestWatch {
     return this.#reads + this.#writes === 0 && wasTurnedAway(error);
   }
 
+  /** Calls back once, if work that the function left behind begins another request, as one branch of Promise.all can. */
+  onNextRequest(listener: () => void): void {
+    this.#onNextRequest = listener;
+  }
+
   /** Counts a request as one that may have run, until the returned function says that it was turned away. */
   count(method: unknown): () => void {
     const add = (change: number): void => {
@@ -70,6 +76,8 @@ export class RequestWatch {
       else this.#writes += change;
     };
     add(1);
+    this.#onNextRequest?.();
+    this.#onNextRequest = undefined;
     return () => add(-1);
   }
 }

@@ -71,6 +71,17 @@ describe.each([
     expect(await runCharge(() => Promise.all([post(slow.url), post(url)]))).toEqual(['charge']);
   });
 
+  test('runs once where a request begins during the wait that follows the refusal of another', async () => {
+    const [payments, url] = [await upstream(ok), await stoppedUpstream()];
+    const charge = () => {
+      const refused = post(url);
+      refused.catch(() => setImmediate(() => post(payments.url)));
+      return refused;
+    };
+    expect(await runCharge(charge, { retry: { delay: '300ms' } })).toEqual(['charge']);
+    expect(payments.received).toHaveLength(1);
+  });
+
   test("is not held back by another step's requests", async () => {
     const [other, url] = [await upstream(ok), await stoppedUpstream()];
     const both = [runCharge(() => post(url)), runCharge(() => post(other.url))];

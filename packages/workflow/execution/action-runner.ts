@@ -60,6 +60,10 @@ export class ActionRunner {
     // Attempts that began, and have not ended in a definite failure.
     let uncertain = 0;
     let lastEffect: Effect = 'none';
+    const withdrawProof = (): void => {
+      uncertain++;
+      handle?.safety.attemptMayHaveRun();
+    };
     const attempt = async (handle: AttemptHandle): Promise<unknown> => {
       session.checkLease();
       if (context.aborted) throw context.signal.reason;
@@ -72,7 +76,10 @@ export class ActionRunner {
         if (handle.settled) throw thrown;
         const error = handle.classify(thrown);
         const provedNotRun = requests.provesNotRun(error);
-        if (provedNotRun) handle.markNotRun();
+        if (provedNotRun) {
+          handle.markNotRun();
+          requests.onNextRequest(withdrawProof);
+        }
         lastEffect = effectOf(error, { needsProof, provedNotRun, mayHaveWritten: requests.mayHaveWritten });
         if (lastEffect !== 'possible') uncertain--;
         throw thrown;
