@@ -77,3 +77,10 @@ test.each(['flapping', 'errors-70', 'slower', 'half-capacity'])(
 test.each(SITUATIONS)('writes, which it cannot retry, are no worse off when the dependency $title', (situation) =>
   checkGoals(situation, { seed: 7, rate: 20, latencyMs: 60 }, { writes: true }),
 );
+
+test.each([2, 6])('the calls that a lifted limit lets go are not taken for a new overload, with seed %d', (seed) =>
+  checkGoals(
+    SITUATIONS.find(({ id }) => id === 'slower'),
+    { seed, rate: 80, latencyMs: 300 },
+  ),
+);

@@ -27,16 +27,20 @@ const LEVEL_MS = 5000;
 export class Watching implements Phase {
   readonly limit = Number.POSITIVE_INFINITY;
   readonly #baseline: Baseline;
+  readonly #startsAt: number;
   /** While latency is high: since when, and the round that later ones are compared with. */
   #high: { readonly since: number; reference: Round } | undefined;
 
-  constructor(baseline: Baseline) {
+  /** Answers that come before `startsAt` are no evidence. */
+  constructor(baseline: Baseline, startsAt = Number.NEGATIVE_INFINITY) {
     this.#baseline = baseline;
+    this.#startsAt = startsAt;
   }
 
   afterAnswers(round: Round, { running }: Load): Phase {
     const baseline = this.#baseline;
     const { latencyMs, endedAt, concurrency } = round;
+    if (endedAt < this.#startsAt) return this;
     if (!(latencyMs > baseline.latencyMs * Math.max(CHANGE, baseline.noiseOf(round, 3)))) {
       this.#high = undefined;
       baseline.learn(round);
@@ -81,6 +85,8 @@ const DEEP_CUT = 0.6;
  * since that is also what each of many small clients sees when together they fill the target.
  */
 const LONG_QUEUE = 25;
+/** When a limit is lifted, its waiters all start at once. For this many latencies, that looks like a full target. */
+const RELEASE_LATENCIES = 4;
 
 /** The limit has been cut as an experiment, which is kept only if latency falls. */
 export class Trying implements Phase {
@@ -119,7 +125,8 @@ export class Trying implements Phase {
     const trigger = this.#trigger;
     const cutWasUseless =
       round.concurrency <= trigger.concurrency * DEEP_CUT && round.latencyMs * MARGIN > trigger.latencyMs;
-    if (cutWasUseless && queued >= LONG_QUEUE) return new Watching(baseline);
+    if (cutWasUseless && queued >= LONG_QUEUE)
+      return new Watching(baseline, round.endedAt + RELEASE_LATENCIES * round.latencyMs);
     const wasAlsoFull = round.latencyMs * CHANGE < trigger.latencyMs;
     const limit = wasAlsoFull ? baseline.fittingLimit(trigger) : this.#runningBefore * CHANGE;
     return new Holding(baseline, Math.max(Math.round(limit), this.limit), undefined);
