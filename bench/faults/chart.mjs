@@ -6,9 +6,9 @@ import { USUAL } from './situations.mjs';
 
 const WIDTH = 860;
 const MARGIN = 20;
-const LEFT = 226;
-const COLUMN = 124;
-const BAR = 66;
+const LEFT = 216;
+const COLUMN = 122;
+const BAR = 58;
 const TOP = 128;
 const ROW = 50;
 
@@ -67,7 +67,7 @@ export function drawChart(labels, rows) {
     `<title>${title}, for ${labels.join(', ')}</title>`,
     `<style>${STYLE}</style>`,
     '<rect width="100%" height="100%" rx="8" class="paper"/>',
-    box(columnAt(labels.length - 1) - 8, TOP - 30, COLUMN + 10, bottom - TOP + 64, 'band'),
+    box(columnAt(labels.length - 1) - 8, TOP - 30, COLUMN + 26, bottom - TOP + 64, 'band'),
     text(MARGIN, 32, title, 'ink strong heading'),
     text(MARGIN, 53, `Real servers on loopback. ${traffic}. The peers are set up as their READMEs show.`),
     box(MARGIN, 67, 22, 13, 'answers'),

@@ -15,8 +15,8 @@ const SITUATIONS = [
   { id: 'overload', title: 'can take half the load', seconds: 60, runSeconds: 90, trouble: FULL, batch: 1 },
   { id: 'shortOverload', title: 'can take half the load', seconds: 15, runSeconds: 50, trouble: FULL, batch: 2 },
   ...[
-    { id: 'oneDown', title: 'has one of two endpoints down', trouble: { refuses: true } },
-    { id: 'oneHung', title: 'has one of two endpoints hung', trouble: { hangs: true } },
+    { id: 'oneDown', title: 'has 1 of 2 endpoints down', trouble: { refuses: true } },
+    { id: 'oneHung', title: 'has 1 of 2 endpoints hung', trouble: { hangs: true } },
   ].map((situation) => ({ ...situation, seconds: 25, runSeconds: 50, hasSpare: true, batch: 2 })),
 ];
 
