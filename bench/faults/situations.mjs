@@ -6,7 +6,7 @@ const FULL = { capacity: USUAL.rate / 2 };
 
 /**
  * In the order of the report. A title completes "The dependency…". Those of one `batch` are played at the same time.
- * The runs are long enough for the peers' cooldowns to end, and the outage ends in the middle of cockatiel's.
+ * The outage ends in the middle of a cooldown of cockatiel's, which is neither its best case nor its worst.
  */
 const SITUATIONS = [
   { id: 'blip', title: 'is down', seconds: 1, runSeconds: 50, trouble: FAILS, batch: 0 },
