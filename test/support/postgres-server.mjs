@@ -4,11 +4,11 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chownSync, mkdtempSync, rmSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { findPostgresPrograms } from '../../scripts/setup/postgres.mjs';
+import { freePort } from './free-port.mjs';
 
 const programs = findPostgresPrograms();
 if (!programs) throw new Error('Postgres is not installed: install it, or put the folder with `initdb` on PATH.');
@@ -63,14 +63,6 @@ async function end(signal) {
 async function stop() {
   await end('SIGQUIT');
   process.exit();
-}
-
-async function freePort() {
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address();
-  await new Promise((resolve) => probe.close(resolve));
-  return port;
 }
 
 function listen() {

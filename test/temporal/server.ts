@@ -1,9 +1,9 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { type AddressInfo, createServer } from 'node:net';
 import { Connection } from '@temporalio/client';
 import { vi } from 'vitest';
 import { findTemporal } from '../../scripts/setup/temporal.mjs';
+import { freePort } from '../support/free-port.mjs';
 
 const HOST = '127.0.0.1';
 const SETTINGS = {
@@ -11,14 +11,6 @@ const SETTINGS = {
   // Otherwise every wait of under a second takes a second.
   'history.timerProcessorMaxTimeShift': '10ms',
 };
-
-async function freePort(): Promise<number> {
-  const server = createServer().listen(0, HOST);
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
-  await new Promise((resolve) => server.close(resolve));
-  return port;
-}
 
 /** A Temporal server of the test's own, on loopback. It keeps nothing on disk, and has no UI to check for updates. */
 export async function startTemporal() {
