@@ -3,22 +3,14 @@ import pg from 'pg';
 import { onTestFinished } from 'vitest';
 import { postgresStore } from '../../packages/postgres/index.js';
 import { PATIENT_MS } from './redis-store.js';
+import { recordReports } from './store-reports.js';
 
 export const HOUR = 3_600_000;
 
 /** A connected store that records what it reports, closed when the test ends. */
 export function openPostgresStore(target, { prefix = randomUUID() as string, ...options } = {}) {
-  const health: string[] = [];
-  const errors: Error[] = [];
-  const warnings: string[] = [];
-  const store = postgresStore(target, { timeoutMs: PATIENT_MS, ...options }).connect(prefix, {
-    unavailable(error) {
-      health.push('unavailable');
-      errors.push(error);
-    },
-    recovered: () => health.push('recovered'),
-    warning: (message) => warnings.push(message),
-  });
+  const { listener, health, errors, warnings } = recordReports();
+  const store = postgresStore(target, { timeoutMs: PATIENT_MS, ...options }).connect(prefix, listener);
   onTestFinished(() => store.close());
   const keys = store.idempotency;
   return {

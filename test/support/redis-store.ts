@@ -4,6 +4,7 @@ import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { onTestFinished, vi } from 'vitest';
 import { redisStore } from '../../packages/redis/index.js';
 import { startRedis } from './redis.js';
+import { recordReports } from './store-reports.js';
 
 /** Longer than any test, so that a slow machine never looks like an outage. */
 export const PATIENT_MS = 60_000;
@@ -27,18 +28,9 @@ export function kept(client) {
 
 /** A connected store that records what it reports, closed when the test ends. */
 export function openStore(target, { prefix = randomUUID() as string, timeoutMs = PATIENT_MS } = {}) {
-  const health: string[] = [];
-  const errors: Error[] = [];
-  const warnings: string[] = [];
+  const { listener, health, errors, warnings } = recordReports();
   const heard: object[] = [];
-  const store = redisStore(target, { timeoutMs }).connect(prefix, {
-    unavailable(error) {
-      health.push('unavailable');
-      errors.push(error);
-    },
-    recovered: () => health.push('recovered'),
-    warning: (message) => warnings.push(message),
-  });
+  const store = redisStore(target, { timeoutMs }).connect(prefix, listener);
   onTestFinished(() => store.close());
   return {
     ...store,

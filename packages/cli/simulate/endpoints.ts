@@ -1,11 +1,6 @@
-import type { AttemptHandle, CallOptions, ResolvedPolicy } from '../../core/index.js';
-import { CALL } from './requests.js';
+import type { AttemptHandle, ResolvedPolicy } from '../../core/index.js';
 
 // Under failover, the dependency that is in trouble is the first endpoint. The others are spares that stay well.
-
-export function callUnder({ failover }: ResolvedPolicy): CallOptions<number> {
-  return { ...CALL, endpoint: failover?.endpoints[0] };
-}
 
 export function isSpare({ failover }: ResolvedPolicy, target: string): boolean {
   return (failover?.endpoints.indexOf(target) ?? -1) > 0;

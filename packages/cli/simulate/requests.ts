@@ -17,13 +17,16 @@ import { FELL_BACK, SUCCEEDED } from './recording.js';
 /** Unlimited attempts without a wait would take hours to simulate. */
 const MAX_ATTEMPTS = 10_000;
 
-export const CALL: CallOptions<number> = {
-  profile: OUTBOUND_CALL,
-  target: 'dependency',
-  idempotent: true,
-  cacheKey: 'request',
-  fromFallback: () => FELL_BACK,
-};
+export function callUnder({ failover }: ResolvedPolicy): CallOptions<number> {
+  return {
+    profile: OUTBOUND_CALL,
+    target: 'dependency',
+    idempotent: true,
+    cacheKey: 'request',
+    fromFallback: () => FELL_BACK,
+    endpoint: failover?.endpoints[0],
+  };
+}
 
 export type Errors = Record<Exclude<Answer, 200>, OpcodeError>;
 

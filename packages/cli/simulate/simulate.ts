@@ -9,10 +9,10 @@ import {
   runtimeOf,
 } from '../../core/index.js';
 import { Dependency } from './dependency.js';
-import { callUnder, isSpare, sparesOf } from './endpoints.js';
+import { isSpare, sparesOf } from './endpoints.js';
 import { formatCount } from './format.js';
 import { Recording, SUCCEEDED } from './recording.js';
-import { checkAttempts, errorsFor, sendRequest } from './requests.js';
+import { callUnder, checkAttempts, errorsFor, sendRequest } from './requests.js';
 import { measure, type Run, type Simulation } from './results.js';
 import type { Scenario } from './scenario.js';
 import { withStandIns } from './stand-ins.js';

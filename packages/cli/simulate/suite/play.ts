@@ -8,9 +8,9 @@ import {
   type ResolvedPolicy,
   runtimeOf,
 } from '../../../core/index.js';
-import { callUnder, sparesOf } from '../endpoints.js';
+import { sparesOf } from '../endpoints.js';
 import { SUCCEEDED } from '../recording.js';
-import { checkAttempts, errorsFor, sendRequest } from '../requests.js';
+import { callUnder, checkAttempts, errorsFor, sendRequest } from '../requests.js';
 import { withVirtualClock } from '../virtual-clock.js';
 import { ModelDependency, type PlannedCall, planCalls } from './model.js';
 import { PATIENCE_MS, processesIn, RUN_MS, type Setting, type Situation } from './situations.js';
