@@ -49,14 +49,19 @@ export class Database {
   }
 
   /** DBOS's migrations fail when two workers run them at once, as on a fleet's first start. */
-  oneWorkerAtATime(work: () => Promise<void>): Promise<void> {
-    return this.transaction(async (client) => {
-      await client.query(`SET LOCAL idle_in_transaction_session_timeout = ${START_LIMIT_MS}`);
-      // A statement that waited for the lock would hold a snapshot, for which the migrations' index builds wait.
-      const tryLock = "SELECT pg_try_advisory_xact_lock(hashtext('opcode_resilience.start')) AS locked";
-      while (!(await client.query(tryLock)).rows[0].locked) await sleep(LOCK_PAUSE_MS);
-      await work();
-    });
+  async oneWorkerAtATime(work: () => Promise<void>): Promise<void> {
+    const tryLock = "SELECT pg_try_advisory_xact_lock(hashtext('opcode_resilience.start')) AS locked";
+    let locked = false;
+    // Each try is a transaction of its own. The migrations' index builds wait for the end of any transaction that
+    // they catch with a snapshot, so one that lasted until the lock was free would deadlock with them.
+    while (!locked) {
+      await this.transaction(async (client) => {
+        await client.query(`SET LOCAL idle_in_transaction_session_timeout = ${START_LIMIT_MS}`);
+        locked = (await client.query(tryLock)).rows[0].locked;
+        if (locked) await work();
+      });
+      if (!locked) await sleep(LOCK_PAUSE_MS);
+    }
   }
 
   createTables(): Promise<void> {
